@@ -1,0 +1,99 @@
+"""Call a user's function on any backend, whatever it was written for."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from . import cuda
+from .arrays import HOST, Array, Backend, resolve, to_host
+
+
+class UserFunction:
+    """A real function of one variable, written for device arrays, NumPy arrays or scalars.
+
+    ``backend`` is where a function that refuses NumPy arrays is tried next.
+    """
+
+    def __init__(self, function: Callable[[Any], Any], name: str, backend: Backend = HOST) -> None:
+        self._function, self._name, self._backend = function, name, backend
+        self._route: Callable[[np.ndarray], Any] | None = None
+        self._runs_on_device = True
+
+    def on_host(self, points: np.ndarray) -> np.ndarray:
+        """Values at a vector of points. Overflow and division by zero give inf or NaN."""
+        if points.size == 0:
+            return np.zeros(0)
+        with np.errstate(all="ignore"):
+            return self._checked(
+                HOST, self._route(points) if self._route else self._find_route(points), points
+            )
+
+    def on_device(self, backend: Backend, points: Array) -> Array:
+        """Values at a vector of points, which go through the host only if the function needs that."""
+        if not backend.is_numpy and self._runs_on_device:
+            try:
+                return self._checked(backend, self._function(backend.xp.asarray(points, copy=True)), points)
+            except MemoryError:
+                raise
+            except Exception:
+                self._runs_on_device = False  # a real fault shows again on the host
+        return backend.asarray(self.on_host(to_host(points)))
+
+    def _find_route(self, points: np.ndarray) -> Any:
+        failures = []
+        for route in (self._as_array, self._as_scalars, self._as_device_array):
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")  # the first points run from 1e-300 to 1e300
+                    values = route(points)
+            except MemoryError:
+                raise
+            except Exception as error:
+                failures.append(error)
+            else:
+                self._route = route
+                return values
+        raise ValueError(f"{self._name} fails on arrays and on numbers: {failures[0]!r}") from failures[0]
+
+    def _as_array(self, points: np.ndarray) -> Any:
+        values = self._function(points.copy())  # it may work in place
+        if points.size > 1 and np.ndim(values) == 0:
+            # A constant, or a function of one number that reduced the array, such as np.max([y, 1]).
+            ends = self._as_scalars(points[[0, points.size // 2, -1]])
+            if not np.array_equal(ends, np.full(3, to_host(values)), equal_nan=True):
+                raise TypeError("one value came back for an array")
+        return values
+
+    def _as_scalars(self, points: np.ndarray) -> Any:
+        def one(point: float) -> Any:
+            try:
+                return self._function(point)
+            except (ArithmeticError, ValueError):  # math.exp(1e3), 1 / 0.0, math.log(0.0)
+                return math.nan
+
+        values = np.array([one(point) for point in points.tolist()])
+        if points.size > 3 and values.dtype.kind == "f" and np.isnan(values).all():
+            self._function(float(points[points.size // 2]))  # let its own error through
+        return values
+
+    def _as_device_array(self, points: np.ndarray) -> Any:
+        backend = self._backend
+        if backend.is_numpy and not cuda.why_unavailable():
+            backend = resolve("cupy")
+        return to_host(self._function(backend.asarray(points.copy())))
+
+    def _checked(self, backend: Backend, values: Any, points: Array) -> Array:
+        if getattr(values, "dtype", None) == np.bool_:
+            values = values * 1.0
+        values = backend.real(values, f"the result of {self._name}")
+        if values.shape not in (points.shape, ()):
+            raise ValueError(
+                f"{self._name} returned shape {values.shape} for an array of shape {points.shape}; "
+                "it must work element by element"
+            )
+        return values if values.shape else backend.xp.broadcast_to(values, points.shape)

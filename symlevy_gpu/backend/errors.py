@@ -1,0 +1,23 @@
+"""The library's exceptions and warnings. Plain bad input raises ``ValueError`` or ``TypeError``."""
+
+import math
+
+
+class AccuracyError(ArithmeticError):
+    """The tolerance cannot be met. ``reached`` is the best error estimate found, or inf."""
+
+    def __init__(self, message: str, reached: float = math.inf) -> None:
+        super().__init__(message)
+        self.reached = reached
+
+
+class AccuracyWarning(RuntimeWarning):
+    """A result rests on an extrapolation or an assumption that could not be checked."""
+
+
+class BackendError(RuntimeError):
+    """The requested backend or kernel set cannot be used on this machine."""
+
+
+class SizeError(ValueError, MemoryError):
+    """A job is past a stated limit, or needs more memory than is free."""

@@ -1,0 +1,112 @@
+"""Operations that the array API standard lacks, or that some library computes badly."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+from .arrays import Array, Backend, to_host
+
+
+@cache
+def _erfcx_series() -> list[float]:
+    """Chebyshev series of (1 + x) erfcx(x) in (x - 4) / (x + 4), which maps x >= 0 to [-1, 1)."""
+    points = np.cos(np.pi * (np.arange(200) + 0.5) / 200)
+    x = 4 * (1 + points) / (1 - points)
+    return np.polynomial.chebyshev.chebfit(points, (1 + x) * scipy.special.erfcx(x), 26).tolist()
+
+
+def erfc(backend: Backend, x: Array) -> Array:
+    if backend.is_numpy:
+        return scipy.special.erfc(x)
+    if backend.is_cupy:
+        import cupyx.scipy.special
+
+        return cupyx.scipy.special.erfc(x)
+    xp = backend.xp
+    size = xp.abs(x)
+    point = (size - 4) / (size + 4)
+    first, *rest = _erfcx_series()
+    last = before = xp.zeros_like(x)
+    for coefficient in reversed(rest):  # Clenshaw's recurrence
+        last, before = coefficient + 2 * point * last - before, last
+    tail = (first + point * last - before) / (1 + size) * xp.exp(-size * size)
+    return xp.where(x < 0, 2 - tail, tail)
+
+
+def cis(backend: Backend, angle: Array) -> Array:
+    """exp(i angle)."""
+    return backend.xp.exp(1j * backend.to_complex(angle))
+
+
+def expm1(backend: Backend, z: Array) -> Array:
+    """exp(z) - 1, accurate near 0 for complex z too, where CuPy's is not."""
+    xp = backend.xp
+    if not backend.is_complex(z):
+        return xp.expm1(z)
+    grown, half = xp.expm1(xp.real(z)), xp.imag(z) / 2
+    sine = xp.sin(half)
+    twice = 2 * (grown + 1) * sine
+    return backend.to_complex(grown - twice * sine) + 1j * backend.to_complex(twice * xp.cos(half))
+
+
+def frexp(backend: Backend, x: Array) -> tuple[Array, Array]:
+    """Mantissa in [1/2, 1) and exponent of positive normal numbers."""
+    xp = backend.xp
+    if backend.is_numpy or backend.is_cupy:
+        return xp.frexp(x)
+    exponent = xp.floor(xp.log2(x)) + 1
+    exponent = xp.where(x * 2.0**-exponent < 0.5, exponent - 1, exponent)  # log2 rounded up
+    return x * 2.0**-exponent, xp.astype(exponent, xp.int64)
+
+
+def sum_runs(backend: Backend, keys: Array, strengths: Array, weights: Array) -> tuple[Array, Array]:
+    """``keys`` and ``strengths[:, None, :] * weights``, with runs of equal keys added up where that pays."""
+    if backend.is_numpy:
+        starts = np.flatnonzero(np.diff(keys, prepend=np.nan))
+        if 2 * starts.size < keys.size:
+            real, imag = (np.ascontiguousarray(part)[:, None, :] for part in (strengths.real, strengths.imag))
+            real, imag = (np.add.reduceat(part * weights, starts, axis=2) for part in (real, imag))
+            return keys[starts], real + 1j * imag
+    return keys, strengths[:, None, :] * weights
+
+
+def scatter_add(backend: Backend, target: Array, index: Array, values: Array) -> None:
+    """``target[:, index] += values`` with repeated indices adding up. Both arrays are complex and 2-D."""
+    xp = backend.xp
+    if backend.is_numpy:
+        for row, each in zip(target, values, strict=True):
+            np.add.at(row, index, each)
+        return
+    # Sort, add up each run of equal indices by doubling, and gather the runs' ends. No shape depends on
+    # the data, so nothing synchronises, and unlike differences of a running sum no digits cancel.
+    order = xp.argsort(index)
+    index, values = xp.take(index, order), xp.take(values, order, axis=1)
+    reach = 1
+    while reach < index.shape[0]:
+        earlier = values[:, :-reach]
+        values[:, reach:] += xp.where(index[reach:] == index[:-reach], earlier, xp.zeros_like(earlier))
+        reach *= 2
+    cells = xp.arange(target.shape[1], dtype=index.dtype, device=backend.device)
+    ends = xp.searchsorted(index, cells, side="right") - 1
+    ends = xp.maximum(ends, xp.zeros_like(ends))
+    target += xp.where(xp.take(index, ends) == cells, xp.take(values, ends, axis=1), xp.zeros_like(target))
+
+
+def uniform(backend: Backend, count: int, rng: Any) -> Array:
+    """``count`` uniform numbers in [0, 1), drawn on the device where its library has a generator."""
+    if backend.is_cupy:
+        import cupy
+
+        if not isinstance(rng, cupy.random.Generator):
+            rng = cupy.random.default_rng(int(np.random.default_rng(rng).integers(2**63)))
+        return rng.random(count, dtype=cupy.float64)
+    return backend.asarray(to_host(generator(rng).random(count)))
+
+
+def generator(rng: Any) -> Any:
+    """``rng`` if it is a generator, NumPy's or CuPy's; else a NumPy generator seeded with it."""
+    return rng if hasattr(rng, "standard_normal") else np.random.default_rng(rng)

@@ -1,0 +1,49 @@
+"""Checks of the arguments that the public functions share."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .backend import HOST
+
+
+def number(value: Any, name: str, *, above: float = -math.inf, below: float = math.inf) -> float:
+    """One finite real number, strictly between the limits."""
+    array = HOST.real(value, name)
+    if array.ndim:
+        raise TypeError(f"{name} must be one number, not an array of shape {array.shape}")
+    if not above < (result := float(array)) < below:
+        limits = [
+            f" {word} {limit:g}"
+            for word, limit in (("above", above), ("below", below))
+            if math.isfinite(limit)
+        ]
+        raise ValueError(f"{name} must be a finite number{' and'.join(limits)}, not {result:g}")
+    return result
+
+
+def non_negative(value: Any, name: str) -> float:
+    if (result := number(value, name)) < 0:
+        raise ValueError(f"{name} must not be negative, not {result:g}")
+    return result
+
+
+def positive(values: Any, name: str) -> np.ndarray:
+    """Finite positive numbers of any shape, as a fresh host array."""
+    array = np.array(HOST.real(values, name))
+    if not (good := (array > 0) & (array < math.inf)).all():
+        raise ValueError(f"{name} must be positive and finite, not {array[~good].flat[0]:g}")
+    return array
+
+
+def tolerance(tol: Any) -> float:
+    return number(tol, "tol", above=0, below=1)
+
+
+def one_of(value: Any, name: str, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+    return value

@@ -1,0 +1,94 @@
+"""The one place that chooses between the portable, Numba and CUDA versions of a kernel."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+from ..backend import Array, Backend, BackendError
+from . import gpu, portable
+from .table import Table
+
+# Empirical, and only their ratios matter: the time to load Numba and its cached code, and the time that
+# it saves on a tap spread and on a point evaluated.
+_LOAD_SECONDS = 0.5
+_SECONDS_PER_TAP = 12e-9
+_SECONDS_PER_POINT = 50e-9
+_TOO_SMALL_TO_COUNT = 2e-3
+
+_choice: ContextVar[str | None] = ContextVar("kernels", default=None)
+_forgone_seconds = 0.0
+
+
+@contextmanager
+def use_kernels(name: str) -> Iterator[None]:
+    """Within the block, use "portable", "numba" or "auto" kernels. ``SYMLEVY_KERNELS`` sets the default."""
+    token = _choice.set(name)
+    try:
+        yield
+    finally:
+        _choice.reset(token)
+
+
+@cache
+def why_no_numba() -> str | None:
+    """What keeps the Numba kernels from loading, or None. Asking loads them."""
+    try:
+        importlib.import_module(".jit", __package__)
+    except ImportError as error:
+        return f"Numba does not load ({error}); install the fast extra"
+    return None
+
+
+def _kernels(backend: Backend, saving: float) -> Any:
+    """Numba is loaded once the time that it would have saved, this job included, pays for loading it."""
+    global _forgone_seconds
+    choice = _choice.get() or os.environ.get("SYMLEVY_KERNELS") or "auto"
+    if choice not in ("auto", "portable", "numba"):
+        raise ValueError(f"SYMLEVY_KERNELS must be auto, portable or numba, not {choice!r}")
+    if choice == "portable" or not (backend.is_numpy or backend.is_cupy):
+        return portable
+    if backend.is_cupy:
+        return gpu
+    if choice == "auto" and f"{__package__}.jit" not in sys.modules:
+        _forgone_seconds += saving if saving > _TOO_SMALL_TO_COUNT else 0.0
+        if _forgone_seconds < _LOAD_SECONDS:
+            return portable
+    if reason := why_no_numba():
+        if choice == "numba":
+            raise BackendError(reason)
+        return portable
+    return sys.modules[f"{__package__}.jit"]
+
+
+def spread(
+    backend: Backend, positions: Array, strengths: Array, size: int, width: int, decay: float
+) -> Array:
+    """Sum ``strengths * exp(-decay * (cell - positions)**2)`` on a periodic grid of ``size`` cells.
+
+    ``positions`` is a vector of finite numbers, in cells; sorted ones are fastest. ``strengths`` is complex,
+    of shape (rows, nodes), and the result has shape (rows, size). A node reaches its ``width`` nearest cells.
+    """
+    if width % 2 or not 2 <= width <= 32:
+        raise ValueError(f"the spreading width must be even and from 2 to 32, not {width}")
+    if strengths.ndim != 2 or tuple(positions.shape) != (strengths.shape[1],):
+        raise ValueError(
+            f"strengths of shape {strengths.shape} do not match positions of shape {positions.shape}"
+        )
+    saving = _SECONDS_PER_TAP * width * strengths.shape[0] * strengths.shape[1]
+    return _kernels(backend, saving).spread(backend, positions, strengths, size, width, decay)
+
+
+def evaluate(backend: Backend, table: Table, x: Array, out: Array = None) -> Array:
+    """Every row of ``table`` at the float64 vector ``x``; ``out``, if given, must be contiguous."""
+    rows = table.data.shape[0]
+    if out is None:
+        out = backend.empty((rows, x.shape[0]))
+    _kernels(backend, _SECONDS_PER_POINT * rows * x.shape[0]).evaluate(backend, table, x, out)
+    return out

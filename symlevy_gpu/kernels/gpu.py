@@ -1,0 +1,73 @@
+"""Launchers for the RawKernels in ``cuda/``.
+
+A RawKernel checks no argument and ignores strides, so each array is made contiguous, with its exact
+type, and each scalar is a NumPy scalar. Launches go to the current stream.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from ..backend import Array, Backend
+from .table import Table
+
+OPTIONS = ("--std=c++17",)
+_SPREAD_THREADS = 128  # as in spread.cu
+_SPREAD_NODES = 1024  # nodes to a block
+_EVALUATE_THREADS = 256
+_MAX_BLOCKS = 65535  # CUDA's limit on gridDim.y; the kernels stride over what is left
+
+
+def source(name: str) -> str:
+    return resources.files(__package__).joinpath("cuda", f"{name}.cu").read_text(encoding="utf-8")
+
+
+@cache
+def _kernel(name: str) -> Any:
+    import cupy
+
+    return cupy.RawKernel(source(name), name, options=OPTIONS)
+
+
+def launch(name: str, blocks: tuple[int, int], threads: int, *arguments: Any) -> None:
+    if 0 not in blocks:  # CuPy would launch an empty grid as one block
+        _kernel(name)(tuple(min(count, _MAX_BLOCKS) for count in blocks), (threads,), arguments)
+
+
+def spread(
+    backend: Backend, positions: Array, strengths: Array, size: int, width: int, decay: float
+) -> Array:
+    xp = backend.xp
+    rows, count = strengths.shape
+    grid = backend.zeros((rows, size), xp.complex128)
+    launch(
+        "spread",
+        (-(-count // _SPREAD_NODES), rows),
+        _SPREAD_THREADS,
+        xp.ascontiguousarray(positions, dtype=xp.float64),
+        xp.ascontiguousarray(strengths, dtype=xp.complex128),
+        grid,
+        *map(np.int64, (count, rows, size)),
+        *map(np.int32, (_SPREAD_NODES, width)),
+        np.float64(decay),
+    )
+    return grid
+
+
+def evaluate(backend: Backend, table: Table, x: Array, out: Array) -> None:
+    xp = backend.xp
+    rows, sides, pieces, _ = table.data.shape
+    launch(
+        "evaluate",
+        (-(-x.shape[0] // _EVALUATE_THREADS), rows),
+        _EVALUATE_THREADS,
+        *(xp.ascontiguousarray(each, dtype=xp.float64) for each in (table.data, table.centres, x)),
+        out,
+        *map(np.int64, (x.shape[0], rows, pieces)),
+        *map(np.int32, (sides, table.first, table.panels)),
+        np.float64(table.end),
+    )

@@ -1,0 +1,85 @@
+"""The kernels as array API code, in cache-sized blocks. They define what the other versions compute."""
+
+from __future__ import annotations
+
+import math
+
+from ..backend import Array, Backend
+from ..backend.memory import block_size, slices
+from ..backend.special import frexp, scatter_add, sum_runs
+from ..backend.threads import run_each
+from .table import COLUMNS, DEGREE, Table
+
+
+def spread(
+    backend: Backend, positions: Array, strengths: Array, size: int, width: int, decay: float
+) -> Array:
+    xp = backend.xp
+    grid = backend.zeros((strengths.shape[0], size), xp.complex128)
+    taps = backend.arange(1 - width // 2, 1 + width // 2)[:, None]
+
+    def block(where: tuple[slice, slice]) -> tuple[Array, Array]:
+        rows, nodes = where
+        cell = xp.floor(positions[nodes])
+        weights = taps - (positions[nodes] - cell)
+        weights *= weights
+        weights *= -decay
+        weights = xp.exp(weights)
+        cell, values = sum_runs(backend, cell, strengths[rows, nodes], weights)
+        index = xp.astype(cell % size + taps, xp.int64) % size
+        return xp.reshape(index, (-1,)), xp.reshape(values, (values.shape[0], -1))
+
+    length = max(1, min(positions.shape[0], 2 * block_size(backend) // width))
+    tall = max(1, 2 * block_size(backend) // (length * width))
+    blocks = [
+        (rows, nodes) for rows in slices(grid.shape[0], tall) for nodes in slices(positions.shape[0], length)
+    ]
+    for wave in slices(len(blocks), 16 if backend.is_numpy else 1):
+        parts = run_each(block, blocks[wave], parallel=backend.is_numpy and len(blocks) > 8)
+        for (rows, _), (index, values) in zip(blocks[wave], parts, strict=True):
+            scatter_add(backend, grid[rows, :], index, values)
+    return grid
+
+
+def evaluate(backend: Backend, table: Table, x: Array, out: Array) -> None:
+    xp = backend.xp
+    rows, sides, pieces, _ = table.data.shape
+    flat = xp.reshape(table.data, (-1, COLUMNS))
+    row_starts = sides * pieces * xp.arange(rows, dtype=xp.int64, device=backend.device)[:, None]
+    inner, end = backend.asarray(2.0**table.first), backend.asarray(table.end)
+
+    def block(where: tuple[slice, slice]) -> None:
+        batch, points = where
+        offset = x[points] - table.centres[batch][:, None]
+        distance = xp.minimum(xp.abs(offset), end)  # NaN stays NaN
+        normal = xp.where(distance >= inner, distance, inner)
+        mantissa, exponent = frexp(backend, normal)
+        mantissa = mantissa * (2 * table.panels)
+        whole = xp.floor(mantissa)
+        small = ~(distance >= inner)
+        scaled = xp.where(small, distance / inner * table.panels, mantissa)
+        whole = xp.where(distance < inner, xp.floor(scaled), whole)
+        index = (
+            xp.astype(whole, xp.int64) + (xp.astype(exponent, xp.int64) - (table.first + 1)) * table.panels
+        )
+        index += row_starts[batch, :]
+        if sides == 2:
+            index += xp.astype(offset < 0, xp.int64) * pieces
+        panel = xp.take(flat, xp.reshape(index, (-1,)), axis=0)
+        value = horner(panel, xp.reshape(scaled - whole, (-1,)))
+        value = xp.minimum(xp.maximum(value, panel[:, DEGREE + 1]), panel[:, DEGREE + 2])
+        out[batch, points] = xp.reshape(value, offset.shape)
+
+    size = block_size(backend) // 4  # a point gathers a whole panel
+    tall = max(1, size // max(1, x.shape[0]))
+    blocks = [(batch, points) for batch in slices(rows, tall) for points in slices(x.shape[0], size)]
+    run_each(block, blocks, parallel=backend.is_numpy and math.prod(out.shape) > 2**17)
+
+
+def horner(panel: Array, s: Array) -> Array:
+    """The polynomial in each row of ``panel`` at the matching element of ``s``."""
+    value = panel[:, DEGREE] * s
+    for power in range(DEGREE - 1, 0, -1):
+        value += panel[:, power]
+        value *= s
+    return value + panel[:, 0]

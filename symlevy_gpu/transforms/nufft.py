@@ -1,0 +1,116 @@
+"""The nonuniform FFT with a Gaussian kernel and a shifted index: section 3.1.2 of the paper."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..backend import Array, resolve
+from ..backend.fft import fast_length, fft
+from ..backend.memory import block_size, slices
+from ..backend.special import cis
+from ..backend.threads import run_each
+from ..kernels import spread
+
+
+class GaussianNUFFT:
+    """Plan the sums ``f[k] = sum_j c[j] exp(-i k angles[j])`` for k in ``modes``; call the plan with c.
+
+    Parameters
+    ----------
+    angles
+        A vector of finite real numbers.
+    modes
+        A range of consecutive integers.
+    tol
+        The error wanted, relative to ``sum(abs(c))``; rounding limits it to about 1e-14. It sets the
+        width and the decay of the kernel. The paper fixes them for 1e-10.
+    oversampling
+        Grid cells to a mode, at least 1.5. More cells narrow the kernel and lower the rounding error.
+    ordered
+        Promise that the angles are sorted, which saves sorting them. Only speed depends on it.
+    """
+
+    def __init__(
+        self,
+        angles: Any,
+        modes: range,
+        tol: float = 1e-15,
+        *,
+        oversampling: float = 2.0,
+        ordered: bool = False,
+        backend: Any = None,
+    ) -> None:
+        if modes.step != 1 or not modes:
+            raise ValueError(f"modes must be a non-empty range of consecutive integers, not {modes}")
+        if not (0 < tol < 1 and oversampling >= 1.5):
+            raise ValueError(
+                f"tol must lie in (0, 1) and oversampling be at least 1.5, not {tol} and {oversampling}"
+            )
+        self._backend = backend = resolve(backend, angles)
+        xp = backend.xp
+        self._count, self._size = len(modes), fast_length(max(32, math.ceil(oversampling * len(modes))))
+        # Balance the kernel's truncation against aliasing (Greengard and Lee, 2004).
+        ratio = self._size / self._count
+        half = min(16, math.ceil(-math.log(tol) * (ratio - 0.5) / (math.pi * (ratio - 1))))
+        self._width, self._decay = 2 * half, math.pi * (ratio - 0.5) / (ratio * half)
+        # Centring the modes on 0 (the paper's k') keeps the Gaussian's transform from being tiny.
+        self._shift = modes.start + self._count // 2
+        with backend.active():
+            angles = backend.real(angles, "angles")
+            if angles.ndim != 1 or not (ordered or bool(xp.all(xp.isfinite(angles)))):
+                raise ValueError("angles must be a vector of finite numbers")
+            self._order = None if ordered else xp.argsort(angles, stable=False)
+            self._positions = (angles if ordered else xp.take(angles, self._order)) * (
+                self._size / (2 * math.pi)
+            )
+            index = backend.arange(-(self._count // 2), self._count - self._count // 2)
+            self._correction = xp.exp((math.pi / self._size) ** 2 / self._decay * index**2)
+            self._correction *= math.sqrt(self._decay / math.pi)
+
+    def __call__(self, strengths: Any) -> Array:
+        """The sums, along the last axis of ``strengths``."""
+        backend, xp = self._backend, self._backend.xp
+        with backend.active():
+            strengths = backend.asarray(strengths, xp.complex128)
+            if tuple(strengths.shape[-1:]) != tuple(self._positions.shape):
+                raise ValueError(
+                    f"strengths of shape {strengths.shape} need one entry for each angle in the last axis"
+                )
+            batch = tuple(strengths.shape[:-1])
+            rows = xp.reshape(strengths, (math.prod(batch), strengths.shape[-1]))
+            if self._order is not None:
+                rows = xp.take(rows, self._order, axis=1)
+            grid = spread(backend, self._positions, self._shifted(rows), self._size, self._width, self._decay)
+            grid = fft(backend, grid, scratch=True)
+            below = self._count // 2
+            sums = backend.empty((rows.shape[0], self._count), xp.complex128)
+            sums[:, below:] = grid[:, : self._count - below]
+            if below:
+                sums[:, :below] = grid[:, self._size - below :]
+            sums *= self._correction
+            return xp.reshape(sums, (*batch, self._count))
+
+    def _shifted(self, rows: Array) -> Array:
+        if self._shift == 0:
+            return rows
+        backend = self._backend
+        shifted = backend.xp.empty_like(rows)
+
+        def turn(block: slice) -> None:
+            angle = self._positions[block] * (-2 * math.pi * self._shift / self._size)
+            shifted[:, block] = rows[:, block] * cis(backend, angle)
+
+        run_each(turn, slices(rows.shape[1], block_size(backend)), parallel=backend.is_numpy)
+        return shifted
+
+
+def nufft(angles: Any, strengths: Any, modes: range, tol: float = 1e-15, backend: Any = None) -> Array:
+    """``sum_j strengths[..., j] exp(-i k angles[j])`` for k in ``modes``; see `GaussianNUFFT`.
+
+    Examples
+    --------
+    >>> nufft([0.0, 3.141592653589793], [2.0, 1.0], range(3)).real.round(12)
+    array([3., 1., 3.])
+    """
+    return GaussianNUFFT(angles, modes, tol, backend=resolve(backend, angles, strengths))(strengths)
