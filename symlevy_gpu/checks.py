@@ -1,4 +1,4 @@
-"""Checks of the arguments that the public functions share."""
+"""The handling of arguments and results that the public functions share."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .backend import HOST
+from .backend import HOST, Array, Backend
 
 
 def number(value: Any, name: str, *, above: float = -math.inf, below: float = math.inf) -> float:
@@ -41,6 +41,12 @@ def positive(values: Any, name: str) -> np.ndarray:
 
 def tolerance(tol: Any) -> float:
     return number(tol, "tol", above=0, below=1)
+
+
+def shaped(backend: Backend, values: Array, shape: tuple[int, ...]) -> Array:
+    """A result in the caller's shape. NumPy gives a scalar for a scalar, as its own functions do."""
+    values = backend.xp.reshape(values, shape)
+    return values[()] if backend.is_numpy else values
 
 
 def one_of(value: Any, name: str, choices: tuple[str, ...]) -> str:

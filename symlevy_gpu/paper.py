@@ -9,7 +9,7 @@ import numpy as np
 from . import checks
 from .backend import SizeError, resolve
 from .backend.callables import UserFunction
-from .process import LevyProcess
+from .process import LevyProcess, require_process
 from .solution import Solution
 from .solver.tanaka import MAX_N, MIN_N, solve_on_grid
 
@@ -51,8 +51,7 @@ def solve_tanaka(
     >>> solution.p.shape, round(float(solution.p[0, -1] / np.exp(-5)), 9)
     ((2, 2048), 0.5)
     """
-    if not isinstance(process, LevyProcess):
-        raise TypeError(f"process must be a LevyProcess, not {type(process).__name__}")
+    require_process(process)
     if process.gamma not in (1, 2):
         raise ValueError(f"the paper's scheme takes gamma = 1 or 2, not {process.gamma:g}; use solve")
     if process.drift or process.theta or process.cutoff is not None:

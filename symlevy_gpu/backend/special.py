@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -9,6 +11,8 @@ import numpy as np
 import scipy.special
 
 from .arrays import Array, Backend, to_host
+from .memory import block_size, slices
+from .threads import run_each
 
 
 @cache
@@ -61,6 +65,25 @@ def frexp(backend: Backend, x: Array) -> tuple[Array, Array]:
     exponent = xp.floor(xp.log2(x)) + 1
     exponent = xp.where(x * 2.0**-exponent < 0.5, exponent - 1, exponent)  # log2 rounded up
     return x * 2.0**-exponent, xp.astype(exponent, xp.int64)
+
+
+def finite_range(backend: Backend, values: Array, of: Callable[[Array], Array] | None = None) -> tuple[float, float] | None:
+    """The least and the greatest finite element of a vector, or of a function of it; None if there is none."""
+    xp = backend.xp
+
+    def ends(block: slice) -> Array:
+        part = values[block] if of is None else of(values[block])
+        if backend.is_numpy and np.isfinite(both := np.array([part.min(), -part.max()])).all():
+            return both
+        finite = xp.isfinite(part)
+        return xp.stack([xp.min(xp.where(finite, each, math.inf)) for each in (part, -part)])
+
+    blocks = list(slices(values.shape[0], 4 * block_size(backend)))
+    if not blocks:
+        return None
+    found = xp.stack(run_each(ends, blocks, parallel=backend.is_numpy and len(blocks) > 8))
+    low, high = to_host(xp.min(found, axis=0)).tolist()
+    return (low, -high) if low < math.inf else None
 
 
 def sum_runs(backend: Backend, keys: Array, strengths: Array, weights: Array) -> tuple[Array, Array]:

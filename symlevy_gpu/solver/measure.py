@@ -50,11 +50,14 @@ class LightTail:
         The limit of -log(mu) / y: 0 for a tail slower than any exponential, inf if no limit was found.
     fit
         Coefficients of log mu in `_tail_basis`, to continue an exponential tail past ``end``; or None.
+    wobble
+        How much they change if the last term is left out.
     """
 
     end: float
     decay: float
     fit: np.ndarray | None = None
+    wobble: np.ndarray | None = None
 
 
 def _tail_basis(ratio: np.ndarray) -> np.ndarray:
@@ -73,11 +76,21 @@ def bad_value(y: float, value: float) -> ValueError:
     )
 
 
+def checked(y: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """``values`` of mu at ``y``, if none is negative or too large."""
+    if not (sound := _sound(values)).all():
+        where = int(np.argmin(sound))
+        raise bad_value(y[where], values[where])
+    return values
+
+
 class Measure:
     """nu(dy) = mu(y) y^-gamma dy on y > 0. Raises ValueError if that is not a Lévy measure."""
 
     def __init__(self, mu: Callable[[np.ndarray], np.ndarray], gamma: float) -> None:
         self.mu, self.gamma = mu, gamma
+        self.suspects: list[float] = []  # where a screen found mu to be rough
+        self._known: dict[tuple[bytes, bytes], np.ndarray] = {}
         with np.errstate(all="ignore"):
             values = mu(_SCAN)
             first, last = self._sound_run(values)
@@ -161,6 +174,16 @@ class Measure:
             return law
         return PowerLaw(float(limit), 4 * y[start] if values[start] > _TINY else 1.0, math.inf)
 
+    @property
+    def scale(self) -> float:
+        """Roughly where mu first leaves the power law that it follows near 0; 1 if it never does."""
+        y, values = self._scan
+        if self.small.vanishes:
+            return float(y[np.argmax(np.log(values) + (1 - self.gamma) * np.log(y))]) if values.any() else 1.0
+        law = self.small.log_factor + (self.gamma - 1 - self.small.index) * np.log(y)
+        departed = (y > self.small.y) & ~(np.abs(np.log(values) - law) < 0.7)
+        return float(y[np.argmax(departed)]) if departed.any() and self.small.doubt < 1e-9 else 1.0
+
     @cached_property
     def light_tail(self) -> LightTail:
         """Needed only to tilt the measure, and only if ``large.vanishes``."""
@@ -177,39 +200,49 @@ class Measure:
         logs, basis = np.log(values), _tail_basis(ratio)
         fit = np.linalg.lstsq(basis, logs, rcond=None)[0]
         if np.max(np.abs(basis @ fit - logs)) < 2e-11 and fit[0] < -10:
-            return LightTail(end, -fit[0] / end, fit)
+            shorter = np.append(np.linalg.lstsq(basis[:, :-1], logs, rcond=None)[0], 0)
+            return LightTail(end, -fit[0] / end, fit, fit - shorter)
         slowing = (logs[32] - logs[96]) / 2 < 0.97 * (logs[0] - logs[32])
         return LightTail(end, 0.0 if slowing else math.inf)
 
     def values(self, y: np.ndarray) -> np.ndarray:
         """mu at a vector of points between ``small.y`` and ``large.y``, checked."""
-        values = self.mu(y)
-        if not (sound := _sound(values)).all():
-            where = int(np.argmin(sound))
-            raise bad_value(y[where], values[where])
-        return values
+        return checked(y, self.mu(y))
 
-    def rate(self, u: np.ndarray, octaves: np.ndarray, tilt: float = 0.0) -> np.ndarray:
-        """The rate times exp(tilt y), for tilt >= 0, at y = u 2^octave: shape (octaves, u)."""
-        unit = np.ldexp(1.0, octaves)[:, None]
-        y = unit * u
+    def rate(self, u: np.ndarray, octaves: np.ndarray, tilt: float = 0.0, power: int = 0, unit: int = 0) -> np.ndarray:
+        """The rate times exp(tilt y) (y / 2^unit)^power, for tilt >= 0, at y = u 2^octave: shape (octaves, u)."""
+        scale = np.ldexp(1.0, octaves)[:, None]
+        y = scale * u
         inside = (y >= self.small.y) & (y <= self.large.y)
-        if inside.all():
-            values = self.values(y.ravel()).reshape(y.shape)
-        else:
+        key = u.tobytes(), octaves.tobytes()  # every tilt and power asks for the same grids
+        if (values := self._known.get(key)) is None:
             values = np.zeros(y.shape)
             values[inside] = self.values(y[inside])
-        factor = unit ** (1 - self.gamma) * u ** (1 - self.gamma)
+            self._known = {key: values, **dict(list(self._known.items())[:3])}
+        factor = scale ** (1 - self.gamma) * u ** (1 - self.gamma)
+        if power:
+            factor *= np.ldexp(y, -unit) ** power
         if tilt:
-            factor = factor * np.exp(tilt * y)
+            factor *= np.exp(tilt * y)
         rate = values * factor
         # A plain product keeps every digit, so logarithms are used only where it would leave the range.
         hard = ~(inside & (factor > _TINY) & (factor < _HUGE))
         if tilt:
             hard |= values <= _TINY
         if hard.any():
-            rate[hard] = np.exp(self.log_rate(y[hard], values[hard], continued=tilt > 0) + tilt * y[hard])
+            y = y[hard]
+            logs = self.log_rate(y, values[hard], continued=tilt > 0) + tilt * y
+            rate[hard] = np.exp(logs + power * (np.log(y) - unit * math.log(2)) if power else logs)
         return np.fmin(rate, _HUGE)
+
+    def doubt(self, y: np.ndarray, *, continued: bool) -> np.ndarray:
+        """The relative uncertainty of the rate, which is 0 wherever mu itself is called."""
+        doubt = self.small.doubt * np.maximum(0, np.log(self.small.y) - np.log(y))
+        doubt += self.large.doubt * np.maximum(0, np.log(y) - np.log(self.large.y))
+        if continued and self.large.vanishes and (tail := self.light_tail).fit is not None:
+            beyond = y > tail.end
+            doubt[beyond] += np.abs(_tail_basis(np.minimum(y[beyond] / tail.end, 1e200)) @ tail.wobble)
+        return np.minimum(doubt, 1)
 
     def log_rate(
         self, y: np.ndarray, values: np.ndarray | None = None, *, continued: bool = True
