@@ -43,6 +43,14 @@ def tolerance(tol: Any) -> float:
     return number(tol, "tol", above=0, below=1)
 
 
+def shape(size: Any) -> tuple[int, ...]:
+    """The shape that a ``size`` argument names."""
+    lengths = tuple(size) if isinstance(size, tuple | list) else (size,)
+    if not all(isinstance(length, int | np.integer) and length >= 0 for length in lengths):
+        raise ValueError(f"size must be a whole number that is not negative, or a tuple of them, not {size!r}")
+    return tuple(map(int, lengths))
+
+
 def shaped(backend: Backend, values: Array, shape: tuple[int, ...]) -> Array:
     """A result in the caller's shape. NumPy gives a scalar for a scalar, as its own functions do."""
     values = backend.xp.reshape(values, shape)

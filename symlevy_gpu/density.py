@@ -15,7 +15,8 @@ from .process import LevyProcess, require_process
 from .solution import Solution
 from .solver.density import Density
 from .solver.exponent import Model
-from .solver.refine import Request, failure, rows_in_batch, tabulate_densities
+from .solver.plan import Request
+from .solver.refine import failure, rows_in_batch, tabulate_densities
 
 
 def solve(process: LevyProcess, t: Any, x: Any, tol: float = 1e-10, backend: Any = None) -> Solution:
@@ -99,20 +100,20 @@ class Job:
         density(self._points, out)
         error = np.maximum(density.error, density.inner_error)
         if error.max() > self.tol:  # the fault may lie where no point does
-            error = np.fmin(error, self._error_at_points(density, out))
+            error = np.fmin(error, self._error_at_points(density))
         if not error.max() <= self.tol:
             raise failure(density, float(error.max()), self.tol)
         return error
 
-    def _error_at_points(self, density: Density, values: Array) -> np.ndarray:
+    def _error_at_points(self, density: Density) -> np.ndarray:
         backend, xp, spectrum = self.backend, self.backend.xp, density.spectrum
         main = spectrum.offsets == 0
         centres, heights = (backend.asarray(each[main, None]) for each in (spectrum.centres, density.height))
         worst = backend.zeros(density.outputs)
         for block in memory.slices(self._points.shape[0], memory.block_size(backend)):
             x = self._points[block]
-            scale = xp.maximum(values[:, block], xp.minimum(heights, 1 / xp.abs(x - centres)))
-            error = density.error_at(x)
+            values, error = density.with_error(x)
+            scale = xp.maximum(values, xp.minimum(heights, 1 / xp.abs(x - centres)))
             worst = xp.maximum(worst, xp.max(xp.where(error > 0, error / scale, 0.0), axis=1))
         # A fault that no grid resolves is not known to stay where it was seen.
         floor = density.fit_error + density.spectrum_error

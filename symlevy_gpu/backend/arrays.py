@@ -73,6 +73,11 @@ class Backend:
     def is_complex(self, values: Array) -> bool:
         return bool(values.dtype == self.xp.complex128)
 
+    def synchronize(self) -> None:
+        """Wait for the current stream."""
+        if self.is_cupy:
+            cuda.synchronize()
+
     @contextmanager
     def active(self) -> Iterator[None]:
         """Run on this device. Overflow and underflow are expected and dealt with, so NumPy stays quiet."""
@@ -89,7 +94,18 @@ class Backend:
         return _restore, (self.xp.__name__, self.device)
 
 
+class _Extended(Backend):
+    """NumPy in long double, where the platform has one: for small constants that are made once."""
+
+    def arange(self, start: int, stop: int) -> Array:
+        return np.arange(start, stop, dtype=np.longdouble)
+
+    def to_complex(self, values: Array) -> Array:
+        return values.astype(np.clongdouble)
+
+
 HOST = Backend(array_api_compat.numpy, "cpu")
+EXTENDED = _Extended(array_api_compat.numpy, "cpu")
 
 
 def _restore(module: str, device: Any) -> Backend:

@@ -1,6 +1,6 @@
 """The hot loops, each as portable array code, Numba and CUDA, behind one dispatch."""
 
-from .dispatch import evaluate, spread, use_kernels
-from .table import DEGREE, Table
+from .dispatch import evaluate, lookup, spread, use_kernels
+from .table import COLUMNS, DEGREE, Curve, Table
 
-__all__ = ["DEGREE", "Table", "evaluate", "spread", "use_kernels"]
+__all__ = ["COLUMNS", "DEGREE", "Curve", "Table", "evaluate", "lookup", "spread", "use_kernels"]

@@ -13,7 +13,7 @@ from typing import Any
 
 from ..backend import Array, Backend, BackendError
 from . import gpu, portable
-from .table import Table
+from .table import Curve, Table
 
 # Empirical, and only their ratios matter: the time to load Numba and its cached code, and the time that
 # it saves on a tap spread and on a point evaluated.
@@ -91,4 +91,11 @@ def evaluate(backend: Backend, table: Table, x: Array, out: Array = None) -> Arr
     if out is None:
         out = backend.empty((rows, x.shape[0]))
     _kernels(backend, _SECONDS_PER_POINT * rows * x.shape[0]).evaluate(backend, table, x, out)
+    return out
+
+
+def lookup(backend: Backend, curve: Curve, x: Array) -> Array:
+    """``curve`` at the float64 vector ``x``."""
+    out = backend.empty(x.shape[0])
+    _kernels(backend, _SECONDS_PER_POINT * x.shape[0]).lookup(backend, curve, x, out)
     return out

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..backend import Array, Backend
-from .table import Table
+from .table import Curve, Table
 
 OPTIONS = ("--std=c++17",)
 _SPREAD_THREADS = 128  # as in spread.cu
@@ -70,4 +70,18 @@ def evaluate(backend: Backend, table: Table, x: Array, out: Array) -> None:
         *map(np.int64, (x.shape[0], rows, pieces)),
         *map(np.int32, (sides, table.first, table.panels)),
         np.float64(table.end),
+    )
+
+
+def lookup(backend: Backend, curve: Curve, x: Array, out: Array) -> None:
+    xp = backend.xp
+    launch(
+        "lookup",
+        (-(-x.shape[0] // _EVALUATE_THREADS), 1),
+        _EVALUATE_THREADS,
+        *(xp.ascontiguousarray(each, dtype=xp.float64) for each in (curve.edges, curve.data, x)),
+        out,
+        *map(np.int64, (x.shape[0], curve.edges.shape[0])),
+        *map(np.int32, (curve.even, curve.growing)),
+        np.float64(curve.centre),
     )

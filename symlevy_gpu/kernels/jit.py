@@ -12,7 +12,7 @@ import numpy as np
 from ..backend import Backend
 from ..backend.memory import slices
 from ..backend.threads import get_num_threads, run_each
-from .table import DEGREE, Table
+from .table import COLUMNS, DEGREE, Curve, Table
 
 _NODES_PER_TASK = 2**16
 _POINTS_PER_TASK = 2**17
@@ -135,3 +135,42 @@ def evaluate(backend: Backend, table: Table, x: np.ndarray, out: np.ndarray) -> 
 
     tasks = [(row, points) for row in range(len(out)) for points in slices(x.size, _POINTS_PER_TASK)]
     run_each(task, tasks, parallel=x.size > 2**14)
+
+
+@_compiled()
+def _lookup(
+    edges: np.ndarray, data: np.ndarray, centre: float, even: bool, growing: bool, x: np.ndarray, out: np.ndarray
+) -> None:
+    for point in range(x.size):
+        z = abs(x[point] - centre) if even else x[point] - centre
+        if math.isnan(z):
+            out[point] = z
+            continue
+        index, length = 0, edges.size
+        while length > 1:  # without a branch to mispredict
+            half = length // 2
+            index += half * (edges[np.uint64(index + half - 1)] <= z)
+            length -= half
+        piece = np.uint64(index + (edges[np.uint64(index)] <= z))
+        gap, scale = z - data[piece, COLUMNS], data[piece, COLUMNS + 1]
+        s = gap * scale
+        if 0 < piece < edges.size:
+            value = data[piece, DEGREE]
+            for power in range(DEGREE - 1, -1, -1):
+                value = value * s + data[piece, power]
+        elif growing:
+            value = data[piece, 0] + data[piece, 1] * math.expm1(s)
+        else:
+            line = math.log1p(s) if s < 1e300 else math.log(abs(gap)) + math.log(abs(scale))
+            value = data[piece, 0] + data[piece, 1] * line
+        out[point] = min(max(value, data[piece, DEGREE + 1]), data[piece, DEGREE + 2])
+
+
+def lookup(backend: Backend, curve: Curve, x: np.ndarray, out: np.ndarray) -> None:
+    edges, data = (np.require(each, requirements="CW") for each in (curve.edges, curve.data))
+
+    def task(points: slice) -> None:
+        part = np.require(x[points], requirements="CW")
+        _lookup(edges, data, float(curve.centre), curve.even, curve.growing, part, out[points])
+
+    run_each(task, slices(x.size, _POINTS_PER_TASK // 4))

@@ -8,7 +8,7 @@ from ..backend import Array, Backend
 from ..backend.memory import block_size, slices
 from ..backend.special import frexp, scatter_add, sum_runs
 from ..backend.threads import run_each
-from .table import COLUMNS, DEGREE, Table
+from .table import COLUMNS, DEGREE, Curve, Table
 
 
 def spread(
@@ -66,14 +66,37 @@ def evaluate(backend: Backend, table: Table, x: Array, out: Array) -> None:
         if sides == 2:
             index += xp.astype(offset < 0, xp.int64) * pieces
         panel = xp.take(flat, xp.reshape(index, (-1,)), axis=0)
-        value = horner(panel, xp.reshape(scaled - whole, (-1,)))
-        value = xp.minimum(xp.maximum(value, panel[:, DEGREE + 1]), panel[:, DEGREE + 2])
+        value = _clamped(backend, panel, horner(panel, xp.reshape(scaled - whole, (-1,))))
         out[batch, points] = xp.reshape(value, offset.shape)
 
     size = block_size(backend) // 4  # a point gathers a whole panel
     tall = max(1, size // max(1, x.shape[0]))
     blocks = [(batch, points) for batch in slices(rows, tall) for points in slices(x.shape[0], size)]
     run_each(block, blocks, parallel=backend.is_numpy and math.prod(out.shape) > 2**17)
+
+
+def lookup(backend: Backend, curve: Curve, x: Array, out: Array) -> None:
+    xp = backend.xp
+
+    def block(points: slice) -> None:
+        z = x[points] - curve.centre
+        z = xp.abs(z) if curve.even else z
+        index = xp.searchsorted(curve.edges, z, side="right")
+        panel = xp.take(curve.data, index, axis=0)
+        gap, scale = z - panel[:, COLUMNS], panel[:, COLUMNS + 1]
+        s = gap * scale
+        value, outside = horner(panel, s), (index == 0) | (index == curve.edges.shape[0])
+        if not backend.is_numpy or outside.any():
+            far = xp.log(xp.abs(gap)) + xp.log(xp.abs(scale))
+            line = xp.expm1(s) if curve.growing else xp.where(s < 1e300, xp.log1p(s), far)
+            value = xp.where(outside, panel[:, 0] + panel[:, 1] * line, value)
+        out[points] = _clamped(backend, panel, value)
+
+    run_each(block, slices(x.shape[0], block_size(backend) // 4), parallel=backend.is_numpy and x.shape[0] > 2**16)
+
+
+def _clamped(backend: Backend, panel: Array, value: Array) -> Array:
+    return backend.xp.minimum(backend.xp.maximum(value, panel[:, DEGREE + 1]), panel[:, DEGREE + 2])
 
 
 def horner(panel: Array, s: Array) -> Array:

@@ -1,12 +1,10 @@
-"""The layout of a piecewise polynomial whose pieces are found from the bits of |x|."""
+"""The layouts of piecewise polynomials: one indexed by the bits of |x|, and one searched by breakpoints."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ..backend import Array
+from ..backend import Array, Backend
 
 DEGREE = 11
 COLUMNS = DEGREE + 3
@@ -45,12 +43,28 @@ class Table:
         """The distance from the centre at which the last panel starts."""
         return float(2.0 ** (self.first + self.octaves))
 
-    def edges(self) -> np.ndarray:
-        return panel_edges(self.first, self.octaves, self.panels)
 
+@dataclass(frozen=True)
+class Curve:
+    """One function on the real line, with breakpoints anywhere.
 
-def panel_edges(first: int, octaves: int, panels: int) -> np.ndarray:
-    """The distance from the centre at which each panel starts."""
-    fractions = np.arange(panels) / panels
-    starts = 2.0 ** np.arange(first, first + octaves + 1)
-    return np.concatenate([starts[0] * fractions, np.outer(starts[:-1], 1 + fractions).ravel(), starts[-1:]])
+    Attributes
+    ----------
+    edges
+        Increasing values of z = x - centre, or of |z| if ``even``. Panel i ends just before ``edges[i]``.
+    data
+        Shape (len(edges) + 1, COLUMNS + 2). A panel is as in `Table`, followed by an origin and a scale
+        with s = (z - origin) * scale. The first and the last panel are unbounded: they hold a straight
+        line, in log1p(s) or, if ``growing``, in expm1(s).
+    """
+
+    edges: Array
+    data: Array
+    centre: float = 0.0
+    even: bool = False
+    growing: bool = False
+
+    def to(self, backend: Backend) -> Curve:
+        moved = replace(self, edges=backend.asarray(self.edges), data=backend.asarray(self.data))
+        backend.synchronize()  # it may next be used on another stream
+        return moved

@@ -53,7 +53,8 @@ class Density:
         self.open = needs.nearest < np.inf
         from_spectrum, self.relative = spectrum_error(spectrum, needs, rungs)
         from_fit = np.column_stack([misfit, np.zeros(len(misfit))])
-        from_fit[self.open, 0] = from_spectrum[self.open, 0] = 0
+        for part in (from_fit, from_spectrum):  # a continuation inherits the error at its start
+            part[self.open, 0] = part[self.open, 1]
         self.absolute = from_fit + from_spectrum
         self._continue_inwards(near)
 
@@ -96,7 +97,7 @@ class Density:
 
         # The evidence: the last two steps must stand in the ratio that the measure implies.
         surprise = np.abs(steps[:, :, 0].mean(axis=1) - ratio * before) + 1e-15 * base
-        converging = (surprise * np.maximum(gain, 1) + 4e-16 * np.abs(step) * gain**2 + self.absolute[:, 1]) / limit
+        converging = (surprise * np.maximum(gain, 1) + 4e-16 * np.abs(step) * gain**2) / limit
         diverging = 2 * surprise / np.abs(step) + 1e-13
         inner = np.where(ratio < 1, converging, np.minimum(diverging, 1))
         self._inner = np.where(self.open, np.where(known, np.nan_to_num(inner, posinf=1), np.inf), 0)
@@ -144,13 +145,23 @@ class Density:
         data[:, 0, :, 0], data[..., -1] = self.absolute, np.inf
         return Table(self.backend.asarray(data), self.table.centres, self.table.first, 1)
 
-    def error_at(self, x: Array) -> Array:
-        """The absolute error of every output at the vector ``x``."""
+    def with_error(self, x: Array) -> tuple[Array, Array]:
+        """Every output at the vector ``x``, and its absolute error."""
         backend, xp = self.backend, self.backend.xp
         values, distance = self._rows(x), xp.abs(x - self.table.centres[:, None])
-        inner, end, relative = (backend.asarray(each[:, None]) for each in (self._inner, self._inner_end, self.relative))
         error = evaluate(backend, self._error_table, x) * xp.clip(self.table.end / distance, max=1.0)
-        error = error + relative * values
-        error = xp.where(distance < end, error + xp.where(inner < math.inf, inner * values, inner), error)
+        error += backend.asarray(self.relative[:, None]) * values
+        if self._inner_end.any():
+            inner, end = (backend.asarray(each[:, None]) for each in (self._inner, self._inner_end))
+            error += xp.where(distance < end, xp.where(inner < math.inf, inner * values, inner), 0.0)
         error = xp.where(values < math.inf, error, 0.0)  # a pole, or NaN
-        return xp.sum(error, axis=0, keepdims=True) if self.spectrum.summed else error
+        if self.spectrum.summed:
+            return xp.sum(values, axis=0, keepdims=True), xp.sum(error, axis=0, keepdims=True)
+        return values, error
+
+    def smooth_within(self, row: int) -> float:
+        """The distance from a row's centre within which its density is smooth or constant, or past resolving."""
+        start, log_ratio = float(self.rungs.edges[0]), float(self._log_ratio[row])
+        if not self.open[row]:
+            return start
+        return max(2.0**-1000, start * 4.0 ** -(min(1000, 37 / -log_ratio) if log_ratio < 0 else 1000))

@@ -105,6 +105,6 @@ def climb(backend: Backend, spectra: list[tuple[Spectrum, Needs]], rungs: Rungs)
     centre = size // 2 + signs[:, 0] * panels.windows(0, resolution)
     samples[:, :, 0, ...] = xp.reshape(xp.take(grid, backend.asarray(centre.ravel()), axis=1), (rows, *centre.shape))
 
-    data, misfit = panels.fit(backend, samples, 0.0)
+    data, misfit = panels.fit(backend, samples, min(spectrum.lowest for spectrum, _ in spectra))
     data = xp.concat([data, backend.zeros((rows, signs.size, 1, data.shape[-1]))], axis=2)
     return data, xp.max(misfit, axis=1), whole

@@ -162,19 +162,20 @@ class Exponent:
                 doubt[1] += part.noise
         return np.fmin(doubt, 1e290)
 
-    def inner_doubt(self) -> np.ndarray:
+    def inner_doubt(self, *, diffusion: bool = True) -> np.ndarray:
         doubt = self.doubt("real", "imag")
-        if self.sigma:
+        if self.sigma and diffusion:
             doubt[0] -= 4e-16 * self.probed.gaussian
         return doubt
 
-    def total_doubt(self) -> np.ndarray:
+    def total_doubt(self, *, diffusion: bool = True) -> np.ndarray:
+        inner = self.inner_doubt(diffusion=diffusion)
         if not self.jumps.outer:
-            return self.inner_doubt()
+            return inner
         from_tables = np.minimum(1, self.probed.w * self.jumps.cutoff / 2) ** 2
         outer = self.doubt("right", "left")
         outer[0] += 1e-15 * sum(self.outer_rates)
-        return self.inner_doubt() + from_tables * outer
+        return inner + from_tables * outer
 
     def unresolved(self) -> str | None:
         """Where mu is too rough for this resolution, and what to do about it; None if it is nowhere."""
@@ -232,8 +233,11 @@ class Reading:
     @cached_property
     def inner(self) -> Array:
         """The exponent without the outer part."""
-        real = self.read("real")
-        return self._with_imag(real + self.gaussian if self._exponent.sigma else real)
+        return self._inner_jumps + self.gaussian if self._exponent.sigma else self._inner_jumps
+
+    @cached_property
+    def _inner_jumps(self) -> Array:
+        return self._with_imag(self.read("real"))
 
     @cached_property
     def inner_measure(self) -> Array:
@@ -262,13 +266,18 @@ class Reading:
     @cached_property
     def total(self) -> Array:
         """The exponent; real if there is no tilt."""
+        return self.jumps + self.gaussian if self._exponent.sigma else self.jumps
+
+    @cached_property
+    def jumps(self) -> Array:
+        """The exponent without the diffusion."""
         exponent, xp = self._exponent, self._backend.xp
         if not exponent.jumps.outer:
-            return self.inner
+            return self._inner_jumps
         angle = self.w * exponent.jumps.cutoff
         argument = 1j * self._backend.to_complex(xp.clip(angle, max=2.0))
         series = xp.zeros_like(argument)
         for coefficient in reversed(exponent.outer_series):
             series = (series + coefficient) * argument
         series = series if exponent.theta else xp.real(series)
-        return self.inner + xp.where(angle < 2, series, self._outer_measure - sum(exponent.outer_rates))
+        return self._inner_jumps + xp.where(angle < 2, series, self._outer_measure - sum(exponent.outer_rates))

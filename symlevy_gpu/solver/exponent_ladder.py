@@ -19,7 +19,7 @@ import numpy as np
 from scipy.special import erfc
 
 from ..backend import HOST, Array, Backend
-from ..backend.arrays import to_host
+from ..backend.arrays import EXTENDED, to_host
 from ..backend.memory import rows_that_fit, slices
 from ..kernels import Table
 from ..transforms import DEFourierRule, GaussianNUFFT, sinc_gauss_integral
@@ -34,32 +34,37 @@ _TAYLOR_BELOW = 0.3
 class _Geometry:
     u: np.ndarray  # the DE nodes
     moment_weights: np.ndarray  # for those below _TAYLOR_BELOW
-    weights: np.ndarray  # for the others
-    modes: range
+    angles: np.ndarray  # for the others
+    weights: np.ndarray
+    omega: np.ndarray  # the frequencies, in units of W
     series: np.ndarray  # takes moments to samples
 
 
 @lru_cache(maxsize=12)
 def _geometry(kernel: int, resolution: int) -> _Geometry:
-    rule = DEFourierRule(2.5, 0.02 / resolution)
+    rule, step = DEFourierRule(2.5, 0.02 / resolution), 1 / (128 * resolution)
     indices = rule.live(1e-6)
-    u, weights, spacing = rule.nodes(HOST, indices)
+    # Phases reach hundreds of radians, and their rounding is the ladder's largest error.
+    u, weights, spacing = rule.nodes(EXTENDED, indices)
     # For small u the weights are the spacing plus an alternating term, which sums to nothing but halves
     # the rule's resolution. Fading it out leaves the trapezoidal rule.
     fade = erfc(-(np.array(indices) + 1.8 / rule.step) / 5) / 2
-    weights = spacing + fade * (weights - spacing)
+    weights = np.where(fade < 1, spacing + fade * (weights - spacing), weights)
+    extra = _TAPS - 1 if kernel == COSINE_LESS_ONE else 0
+    omega = step * np.arange(128 * resolution - panels.MARGIN - extra, 512 * resolution + 2 * panels.MARGIN + extra + 1)
+    weights *= np.exp(-1j * omega[omega.size // 2] * u)  # the NUFFT's shifted index
+    u, spacing, weights = u.astype(float), spacing.astype(float), weights.astype(complex)
+
     small, large = (u > 5e-4) & (u < _TAYLOR_BELOW), u >= _TAYLOR_BELOW
     moment_weights = ((1 - small_share(u)) * spacing / u)[small, None] * u[small, None] ** powers(kernel)
-
-    extra = _TAPS - 1 if kernel == COSINE_LESS_ONE else 0
-    modes = range(128 * resolution - panels.MARGIN - extra, 512 * resolution + 2 * panels.MARGIN + extra + 1)
-    omega, power = np.array(modes) / (128 * resolution), powers(kernel)[:, None]
     # The real part of the NUFFT's sum is a cosine transform, and that of i times it a sine transform.
+    power = powers(kernel)[:, None]
     if kernel == COSINE_LESS_ONE:
         weights, series = -2j * weights, power * omega ** (power - 1)
     else:
         weights, series = (2 if kernel == COSINE else 2j) * weights / u, omega**power
-    return _Geometry(u[small | large], moment_weights, weights[large], modes, taylor_series(kernel)[:, None] * series)
+    series = taylor_series(kernel)[:, None] * series
+    return _Geometry(u[small | large], moment_weights, step * u[large], weights[large], omega, series)
 
 
 def _steps(backend: Backend, kernel: int, resolution: int, inputs: Array) -> Array:
@@ -67,13 +72,14 @@ def _steps(backend: Backend, kernel: int, resolution: int, inputs: Array) -> Arr
     xp, geometry = backend.xp, _geometry(kernel, resolution)
     small, step = len(geometry.moment_weights), 1 / (128 * resolution)
     moments = inputs[:, -1 - TERMS : -1] + inputs[:, :small] @ backend.asarray(geometry.moment_weights)
-    plan = GaussianNUFFT(geometry.u[small:] * step, geometry.modes, oversampling=4, ordered=True, backend=backend)
+    modes = range(-(geometry.omega.size // 2), (geometry.omega.size + 1) // 2)
+    plan = GaussianNUFFT(geometry.angles, modes, oversampling=4, ordered=True, backend=backend)
     samples = xp.real(plan(inputs[:, small : -1 - TERMS] * backend.asarray(geometry.weights)))
     samples = samples + moments @ backend.asarray(geometry.series)
     if kernel == COSINE:
         return samples
     if kernel == SINE:
-        return samples + inputs[:, -1:] * backend.asarray(2 / (step * np.array(geometry.modes)))
+        return samples + inputs[:, -1:] * backend.asarray(2 / geometry.omega)
     samples = sinc_gauss_integral(samples, step, _TAPS, backend)
     return samples + (inputs[:, -1] - samples[:, panels.MARGIN])[:, None]
 
@@ -91,7 +97,7 @@ def _inputs(survey: Survey, octaves: range) -> np.ndarray:
         return np.column_stack([rates, moments, survey.values[2 * (starts - survey.octaves.start)]])
     # At high frequency a bounded density is nearly constant over the nodes, and rounding in their phases
     # would swamp its transform. The constant's own transform is known, so it is taken out.
-    constant = (np.sign(rates[:, 0]) * np.min(np.abs(rates) / u, axis=1))[:, None]
+    constant = (np.sign(rates[:, 0]) * np.min(np.abs(rates) / u, axis=1, where=u < 100 * survey.resolution, initial=np.inf))[:, None]
     return np.column_stack([rates - constant * u, moments - constant * small_moments(survey.kernel), constant])
 
 

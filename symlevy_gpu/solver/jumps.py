@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import erfc
 
 from .measure import Measure, checked
-from .profile import Profile, Samples, integral, mantissas
+from .profile import Profile, Samples, integral, log_step, mantissas
 from .screen import rough_spots
 
 Factor = Callable[[np.ndarray], np.ndarray]
@@ -85,6 +85,18 @@ class Jumps:
         samples = Samples(self.outer_profile(0.0), range(top - 80, top), resolution)
         z = np.ldexp(mantissas(resolution), np.arange(top - 80, top)[:, None])
         return np.maximum(self.cutoff - z.ravel(), 0), samples.step * samples.rates.ravel()
+
+    def rough_rule(self) -> tuple[np.ndarray, np.ndarray]:
+        """Nodes y and the logarithms of weights, for choosing a tilt: the smallest jumps are lumped together."""
+        top = math.frexp(min(self.inner.light_tail.end, self.cutoff, 1e280))[1]
+        bottom = min(top, math.frexp(self.inner.scale)[1]) - 24
+        y = np.ldexp(mantissas(1), np.arange(bottom, top + 8)[:, None]).ravel()
+        logs = self.inner.log_rate(y) + math.log(log_step(1))
+        logs[0] -= math.log(-math.expm1((self.inner.small.index - 2) * log_step(1)))
+        if self.outer:
+            nodes, weights = self.outer_rule(1)
+            y, logs = np.append(y, nodes), np.append(logs, np.log(weights))
+        return y[logs > -np.inf], logs[logs > -np.inf]
 
     def _integral(self, tilt: float, factor: Factor, order: int, power: int, unit: int, resolution: int) -> float:
         """Twice the integral over y > 0 of the measure times exp(tilt y) factor(y) (y / 2^unit)^power."""

@@ -7,12 +7,53 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .exponent import LIMIT
+from .exponent import LIMIT, Model
 from .spectrum import Spectrum
 
 _PROBE_WEIGHT = math.log(2) / 2 / math.pi  # takes a sum of w f(w) over the probes to the integral of f / pi
 _REMAINDER = 100  # what lies past the last probe, in units of it, once the spectrum is falling
-_FAINT = 1e-30  # x p(x) is not followed below this
+
+
+@dataclass(frozen=True)
+class Request:
+    """A density to tabulate. With a cutoff there must be one time only.
+
+    Attributes
+    ----------
+    span
+        The least and the greatest x of interest.
+    tol, aim
+        The error that must be met, and one that is worth some further work.
+    nearest
+        If given, nothing is wanted nearer than this to a singular centre, and an atom is not split off.
+    of_any_centre
+        Apply ``nearest`` to the centre of a smooth law too.
+    faint
+        The density is taken as 0 past the point where |x| p(x) has fallen to this.
+    power, unit
+        If the power is not 0, tabulate (x / 2^unit)^power times the density.
+    less_diffusion
+        Tabulate the density less that of the Brownian part alone.
+    finest
+        The highest resolution that is worth its cost.
+    """
+
+    model: Model
+    times: np.ndarray
+    span: tuple[float, float]
+    tol: float
+    aim: float
+    nearest: float | None = None
+    of_any_centre: bool = False
+    faint: float = 1e-30
+    power: int = 0
+    unit: int = 0
+    less_diffusion: bool = False
+    finest: int = 256
+
+    @property
+    def negligible(self) -> float:
+        return max(1e-3 * self.aim, 1e-17)
 
 
 @dataclass(frozen=True)
@@ -50,8 +91,9 @@ def _first(mask: np.ndarray) -> np.ndarray:
     return np.where(mask.any(axis=1), np.argmax(mask, axis=1), mask.shape[1] - 1)
 
 
-def assess(spectrum: Spectrum, reach: np.ndarray, negligible: float, nearest: float | None) -> Needs:
-    """``reach`` and ``nearest`` bound the distances of interest, and ``negligible`` is a relative error."""
+def assess(spectrum: Spectrum, request: Request) -> Needs:
+    negligible, nearest = request.negligible, request.nearest
+    reach = np.maximum(*(np.abs(end - spectrum.centres) for end in request.span))
     w, rows = spectrum.w, np.arange(len(spectrum.size))
     octaves = spectrum.exponent.octaves
 
@@ -69,13 +111,14 @@ def assess(spectrum: Spectrum, reach: np.ndarray, negligible: float, nearest: fl
 
     inner = np.where(closed, np.inf, 1 / spectrum.settled)
     if nearest is not None:
-        inner = np.where(high * nearest > 25, np.maximum(nearest, np.where(closed, 0, inner)), inner)
+        singular = spectrum.centres == request.model.drift * spectrum.times
+        inner = np.where((high * nearest > 25) & (singular | request.of_any_centre), nearest, inner)
     higher = bool(np.any(~closed & (inner * w[-1] < 1))) and octaves.stop < LIMIT
 
     bulk = _first(spectrum.deviation >= spectrum.mass[:, None] / 2)
     far = np.minimum(np.searchsorted(w, 1 / reach), w.size - 1)
     if spectrum.mass.any():
-        visible = _first(spectrum.deviation > _FAINT * spectrum.mass[:, None])
+        visible = _first(spectrum.deviation > request.faint * spectrum.mass[:, None])
         far = np.minimum(np.maximum(far, visible), bulk)
         reach = np.minimum(reach, np.where(visible > 0, 2 / w[visible], np.inf))
     below = _below(spectrum)
@@ -145,8 +188,8 @@ class Rungs:
 def spectrum_error(spectrum: Spectrum, needs: Needs, rungs: Rungs) -> tuple[np.ndarray, np.ndarray]:
     """The error that the spectrum brings: absolute, in each octave and beyond the last; and relative.
 
-    A bias b at frequency w moves the density by b / |x| up to |x| near 1 / w. Noise reaches as far as
-    its rung does, but adds up only as a root; the factor on it is empirical.
+    A bias at frequency w adds up coherently, out to |x| near 1 / w. Noise reaches as far as its rung
+    does, but adds up only as a root; the factor on it is empirical.
     """
     w, (lowest, highest) = spectrum.w, rungs.frequencies
     doubt = spectrum.doubt() * (w <= 1.5 * highest)
@@ -157,8 +200,8 @@ def spectrum_error(spectrum: Spectrum, needs: Needs, rungs: Rungs) -> tuple[np.n
     def up_to(values: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
         return values[:, np.minimum(np.searchsorted(w, frequencies), w.size - 1)]
 
-    coherent = _PROBE_WEIGHT * (bias @ w + _REMAINDER * lost[:, -1] * w[-1])
-    error = np.fmin(up_to(np.maximum.accumulate(bias, axis=1), 4 / starts) / starts, coherent[:, None])
+    error = _PROBE_WEIGHT * up_to(np.cumsum(bias * w, axis=1), 4 / starts)
+    error[:, 0] += _PROBE_WEIGHT * _REMAINDER * lost[:, -1] * w[-1]
     error += up_to(np.maximum.accumulate(noise * w, axis=1), 200 * rungs.resolution / starts) / 16
     error += 2 * up_to(_below(spectrum), np.array([4 * lowest]))
     beyond = up_to(spectrum.deviation, 1 / rungs.edges[-1:]) / rungs.edges[-1]

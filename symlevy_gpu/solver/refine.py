@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,44 +11,15 @@ from ..backend.arrays import to_host
 from ..backend.memory import rows_that_fit
 from .density import Density, summary
 from .density_ladder import MODES, climb
-from .exponent import Exponent, Model, tabulate
-from .plan import Needs, Rungs, assess
-from .spectrum import Harmonics, Spectrum, Weighted
+from .exponent import Exponent, tabulate
+from .harmonics import Harmonics
+from .plan import Needs, Request, Rungs, assess
+from .spectrum import Spectrum
+from .tail_spectra import LessDiffusion, Weighted
 
-_MAX_LADDER_RESOLUTION = 256
 _MOST_WORK = 2**15  # rungs times rows times resolution, past which a ladder is not refined: about 1 GB
 _MOST_TURNS = 200  # of w c in one spectrum; above it, a cutoff's spectrum is split into harmonics
 _MOST_OUTER_JUMPS = 100
-
-
-@dataclass(frozen=True)
-class Request:
-    """A density to tabulate. With a cutoff there must be one time only.
-
-    Attributes
-    ----------
-    span
-        The least and the greatest x of interest.
-    tol, aim
-        The error that must be met, and one that is worth some further work.
-    nearest
-        If given, nothing is wanted nearer than this to a singular centre, and an atom is not split off.
-    power, unit
-        If the power is not 0, tabulate (x / 2^unit)^power times the density.
-    """
-
-    model: Model
-    times: np.ndarray
-    span: tuple[float, float]
-    tol: float
-    aim: float
-    nearest: float | None = None
-    power: int = 0
-    unit: int = 0
-
-    @property
-    def negligible(self) -> float:
-        return max(1e-3 * self.aim, 1e-17)
 
 
 def _spectrum(request: Request, exponent: Exponent, kind: type[Spectrum]) -> tuple[Spectrum, Needs]:
@@ -58,9 +28,9 @@ def _spectrum(request: Request, exponent: Exponent, kind: type[Spectrum]) -> tup
         if request.power:
             spectrum: Spectrum = Weighted(exponent, request.times, request.model.drift, request.power, request.unit)
         else:
+            kind = LessDiffusion if request.less_diffusion else kind
             spectrum = kind(exponent, request.times, request.model.drift, request.negligible)
-        reach = np.maximum(*(np.abs(end - spectrum.centres) for end in request.span))
-        needs = assess(spectrum, reach, request.negligible, request.nearest)
+        needs = assess(spectrum, request)
         if not (needs.lower or needs.higher):
             return spectrum, needs
         octaves = exponent.octaves
@@ -73,7 +43,7 @@ def _prepare(request: Request, resolution: int) -> tuple[Spectrum, Needs]:
     exponent = model.exponent(resolution, split_atom=split, powers=request.power, unit=request.unit)
     if model.jumps.outer and request.times[0] * sum(exponent.outer_rates) <= _MOST_OUTER_JUMPS:
         plain = Spectrum(exponent, request.times, model.drift, request.negligible)
-        needs = assess(plain, np.zeros(1), request.negligible, request.nearest)
+        needs = assess(plain, request)
         highest = min(needs.high[0], 200 / request.nearest if request.nearest else math.inf)
         if highest * model.jumps.cutoff > _MOST_TURNS:
             return _spectrum(request, exponent, Harmonics)
@@ -115,13 +85,13 @@ def _refined(backend: Backend, request: Request, density: Density) -> Density:
     while (error := _error(density)) > request.aim:
         exponent, rungs = density.spectrum.exponent, density.rungs
         resolution, ladder_resolution = exponent.resolution, rungs.resolution
-        finest = exponent.finest
+        finest = min(exponent.finest, request.finest)
         if density.spectrum_error > max(request.aim / 2, 3e-13) and 2 * resolution <= finest:
             resolution *= 2
             while 2 * resolution <= finest and _roughness(request, resolution) > max(request.tol, 1e-11):
                 resolution *= 2
         work = 2 * ladder_resolution * rungs.count * density.spectrum.centres.size
-        if density.fit_error > max(request.aim / 2, 1e-13) and ladder_resolution < _MAX_LADDER_RESOLUTION:
+        if density.fit_error > max(request.aim / 2, 1e-13) and ladder_resolution < request.finest:
             ladder_resolution *= 2 if work <= _MOST_WORK else 1
         if (resolution, ladder_resolution) == (exponent.resolution, rungs.resolution):
             break

@@ -1,0 +1,262 @@
+"""A law at one time as four curves: log density, log tail probability, its integral, and quantile.
+
+Tail probabilities are summed inwards from each end of the line, up to a point near the median, so none is
+ever a difference from 1.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..backend import AccuracyError, Backend
+from ..kernels import COLUMNS, DEGREE, Curve
+from ..kernels.portable import horner
+from .chebyshev import Samples, log_integrals, panel_data, sample, straight_panel
+from .exponent import Model
+from .tails import RESOLVED, LogDensity, TailEnd
+
+ORDERS = 8  # cumulants kept
+_SMALLEST = 5e-324
+_MOST_CHANGE = 6.0  # of log p within a panel, so that its integrals keep their relative accuracy
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The curves take x, and are centred at drift * t. Everything else is measured from there.
+
+    Attributes
+    ----------
+    log_tail
+        log P(X <= x) before ``split``, and log P(X > x) from there on.
+    log_excess
+        The log of that probability's integral, from the nearer end of the line.
+    quantile
+        Of log P(X <= x), or of -log P(X > x); if even, it lacks the sign.
+    below
+        The probability before ``split``.
+    unsure_density, unsure_tail
+        Sorted ends of the intervals in which the log density and the log tail are not resolved.
+    unknown_within
+        The distance from the centre within which not even ``tol`` is met.
+    """
+
+    log_density: Curve
+    log_tail: Curve
+    log_excess: Curve
+    quantile: Curve
+    split: float
+    below: float
+    atom: float
+    error: float
+    cumulants: tuple[float, ...]
+    unsure_density: np.ndarray
+    unsure_tail: np.ndarray
+    unknown_within: float
+
+    def to(self, backend: Backend) -> Distribution:
+        curves = {name: value.to(backend) for name, value in vars(self).items() if isinstance(value, Curve)}
+        return replace(self, **curves)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class _Side:
+    """A function's logarithm on one side of the split, with panels and nodes listed from the far end inwards."""
+
+    sign: int
+    edges: np.ndarray
+    starts: np.ndarray  # at each panel's far edge, or 0
+    rises: np.ndarray  # from there to the nodes
+    finishes: np.ndarray  # at each panel's near edge
+    end: TailEnd
+
+    def integral(self, lumps: np.ndarray | float = 0.0) -> _Side:
+        """The integral from the far end, with masses ``lumps`` at the panels' far edges."""
+        end = self.end
+        outside = end.log_p + math.log(end.width) - math.log(-1 - end.slope) if end.slope < -1 else math.inf
+        parts = log_integrals(np.abs(np.diff(self.edges)), self.starts[:, None] + self.rises)
+        steps = np.column_stack([np.log(lumps + np.zeros(len(parts))), parts[:, -1]]).ravel()
+        sums = np.logaddexp.accumulate(np.append(outside, steps))
+        starts, finishes = sums[1::2], sums[2::2]
+        rises = np.logaddexp(0, parts[:, :-1] - starts[:, None])
+        return _Side(self.sign, self.edges, starts, rises, finishes, replace(end, log_p=outside, slope=end.slope + 1))
+
+    def shifted(self, change: float) -> _Side:
+        end = replace(self.end, log_p=self.end.log_p + change)
+        return replace(self, starts=self.starts + change, finishes=self.finishes + change, end=end)
+
+    def data(self) -> np.ndarray:
+        """Rows of `Curve.data` from left to right, the unbounded one included, clamped to be monotone."""
+        order = slice(None, None, -self.sign)
+        data = panel_data(self.edges[order], self.rises[order, order])
+        data[:, 0] = (self.finishes if self.sign > 0 else self.starts)[order]
+        data[:, DEGREE + 1], data[:, DEGREE + 2] = self.starts[order], self.finishes[order]
+        return np.vstack([_outer_panel(self.sign, self.end), data[order]])[order]
+
+
+def _outer_panel(sign: int, end: TailEnd) -> np.ndarray:
+    return straight_panel(end.z, sign / end.width, end.log_p, end.slope)
+
+
+def _curve(sides: list[_Side], centre: float) -> Curve:
+    """From the right side alone, if even, or from the left and the right."""
+    edges = np.concatenate([side.edges[:-1] for side in sides[:-1]] + [sides[-1].edges[::-1]])
+    rows = [side.data() for side in sides]
+    return Curve(edges, np.vstack(rows if len(sides) == 2 else [rows[0][:1], *rows]), centre, len(sides) == 1)
+
+
+def _breakpoints(log_density: LogDensity) -> np.ndarray:
+    """Half octaves about the centre, and every point at which the density may be singular."""
+    core, ends = log_density.core, log_density.ends
+    low, high = ends[-1].z if -1 in ends else 0.0, ends[1].z
+    nearest = core.smooth_within(int(np.argmin(core.spectrum.offsets)))
+    farthest = max(abs(low - log_density.centre), abs(high - log_density.centre))
+    distances = 2.0 ** np.arange(math.floor(math.log2(nearest)), math.log2(farthest), 0.5)
+    points = [log_density.centre + distances, log_density.centre - distances, [log_density.centre, 0.0, _SMALLEST]]
+    if not log_density.even:  # floats crowd at 0, where the end of a wide panel would not be monotone
+        points.append(-(abs(log_density.centre) + nearest) * 16.0 ** -np.arange(1, 16 * (nearest > 1e-250)))
+    if core.spectrum.summed:
+        points.append(core.spectrum.exponent.jumps.cutoff * np.arange(-200, 201))
+    inside = np.concatenate(points)
+    return np.unique(np.append(inside[(inside > low) & (inside < high)], [low, high]))
+
+
+def _sampled(log_density: LogDensity) -> tuple[Samples, np.ndarray]:
+    """log p on adapted panels, and which panels lie so near a singular centre that they are held constant."""
+    edges, core = _breakpoints(log_density), log_density.core
+    main = int(np.argmin(core.spectrum.offsets))
+    hole = np.min(edges[edges > _SMALLEST], initial=np.inf) if core.open[main] else _SMALLEST
+
+    def function(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        inside = np.abs(z) <= hole
+        log_p, error = log_density(np.where(inside, np.copysign(hole if core.open[main] else 1e-300, z), z))
+        return np.clip(log_p, -2000, 2000), error
+
+    samples = sample(function, edges, _MOST_CHANGE)
+    return samples, np.maximum(np.abs(samples.edges[:-1]), np.abs(samples.edges[1:])) <= hole
+
+
+def _intervals(edges: np.ndarray, flagged: np.ndarray, even: bool) -> np.ndarray:
+    """The ends of the runs of flagged panels, the two unbounded ones included; an even list is mirrored."""
+    edges = np.concatenate([[-np.inf], edges, [np.inf]])
+    if even:
+        edges, flagged = np.append(-edges[:1:-1], edges[1:]), np.append(flagged[:0:-1], flagged[1:])
+    return edges[np.diff(flagged, prepend=False, append=False)]
+
+
+def _tail_errors(side: _Side, errors: np.ndarray) -> np.ndarray:
+    """The relative error of a tail probability in the unbounded panel, and in each panel inwards."""
+    masses = side.finishes + np.log(-np.expm1(side.starts - side.finishes))
+    doubts = np.logaddexp.accumulate(np.append(side.end.log_p + np.log(side.end.error), masses + np.log(errors)))
+    return np.append(side.end.error, np.exp(np.maximum(doubts[:-1] - side.starts, doubts[1:] - side.finishes)))
+
+
+def _quantile(tails: list[_Side], split: float) -> Curve:
+    """The inverse of the tail curve."""
+    edges, rows = [], []
+    for side in tails:
+        forward = side.data()[:: -side.sign][1:]
+        knots = np.unique(np.concatenate([[side.end.log_p], side.starts, side.finishes]))
+
+        def invert(logs: np.ndarray, side: _Side = side, forward: np.ndarray = forward) -> tuple[np.ndarray, np.ndarray]:
+            index = np.minimum(np.searchsorted(side.finishes, logs), len(forward) - 1)
+            return _solve(forward[index], np.abs(np.diff(side.edges))[index], logs)
+
+        samples = sample(invert, knots)
+        order = slice(None, None, -side.sign)
+        data = panel_data(-side.sign * samples.edges[order], samples.values[order, order])
+        at_edges = np.maximum.accumulate(np.concatenate([[side.end.z], invert(samples.edges[1:-1])[0], [split]])[order])
+        data[:, DEGREE + 1], data[:, DEGREE + 2] = at_edges[:-1], at_edges[1:]
+        end = side.end
+        outer = straight_panel(-side.sign * end.log_p, -side.sign / end.slope, end.z, side.sign * end.width)
+        rows.append(np.vstack([outer, data[order]])[order])
+        edges.append(-side.sign * samples.edges[order])
+    rows.insert(len(rows) - 1, straight_panel(0.0, 0.0, split, 0.0)[None, :])
+    return Curve(np.concatenate(edges), np.vstack(rows), even=len(tails) == 1, growing=True)
+
+
+def _solve(panels: np.ndarray, widths: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each monotone panel takes its target, by Newton's method, and how well that is determined."""
+    first, lowest, highest = panels[:, 0].copy(), panels[:, DEGREE + 1], panels[:, DEGREE + 2]
+    change = np.where(first == lowest, highest - lowest, lowest - highest)
+    wanted = np.clip(targets, lowest, highest) - first
+    panels = np.asfortranarray(panels)
+    panels[:, 0] = 0
+    slopes = np.zeros_like(panels)
+    slopes[:, :DEGREE] = panels[:, 1 : DEGREE + 1] * np.arange(1, DEGREE + 1)
+    s, slope = np.nan_to_num(wanted / change), change
+    for _ in range(30):
+        slope = np.copysign(np.maximum(np.abs(horner(slopes, s)), 1e-3 * np.abs(change)), change)
+        before, s = s, np.clip(s - np.nan_to_num((horner(panels, s) - wanted) / slope), 0, 1)
+        if np.abs(s - before).max(initial=0) < 1e-9:
+            break
+    return panels[:, COLUMNS] + s * widths, widths * np.fmin(1e-14 * (1 + np.abs(targets)) / np.abs(slope), 1)
+
+
+def tabulate(model: Model, t: float, tol: float, *, deep: bool = True) -> Distribution:
+    """The law at time t. Without ``deep``, its tails are accurate only in the absolute sense."""
+    log_density = LogDensity(model, t, tol, deep=deep)
+    core, even, centre = log_density.core, log_density.even, model.drift * t
+    samples, in_hole = _sampled(log_density)
+    edges, errors = samples.edges, samples.errors
+    main = int(np.argmin(core.spectrum.offsets))
+    at_zero = edges[:-1] == 0
+    atom = float(core.spectrum.atoms[0])
+
+    # What the panels leave of the unit mass lies in the hole about a pole, or else is their error.
+    masses = np.exp(log_integrals(np.diff(edges), samples.values)[:, -1])
+    outside = sum(math.exp(end.log_p) * end.width / (-1 - end.slope) for end in log_density.ends.values())
+    found = (1 + even) * (masses.sum() + outside)
+    missing = float(core.spectrum.mass.sum()) - found
+    unknown = bool(core.inner_error[0] > tol)
+    hidden = max(missing, 0.0) if (core.spectrum.pole[main] or unknown) and missing > 1e-13 else 0.0
+    if deep and not abs(missing - hidden) <= 100 * tol + 1e-12:
+        raise AccuracyError(f"tol = {tol:g} cannot be met: the density's mass is off by {missing:.1e}", abs(missing))
+    lumps = np.append(at_zero * (atom + hidden / 2) + (edges[:-1] == _SMALLEST) * (hidden / 2), 0)
+
+    middle = 0 if even else int(np.clip(np.searchsorted(np.cumsum(masses + lumps[:-1]), 0.5), 1, len(masses) - 1))
+    densities, tails, tail_errors = [], [], []
+    for sign, end in sorted(log_density.ends.items()):
+        order = slice(None, None, -sign)
+        panels, points = (slice(middle, None),) * 2 if sign > 0 else (slice(middle), slice(middle + 1))
+        zeros = np.zeros(len(masses[panels]))
+        densities.append(_Side(sign, edges[points][order], zeros, samples.values[panels][order, order], zeros, end))
+        tails.append(densities[-1].integral(lumps[points][order][:-1]))
+        tail_errors.append(_tail_errors(tails[-1], errors[panels][order])[order])
+    total = (1 + even) * sum(math.exp(side.finishes[-1]) for side in tails) + lumps[middle] * (1 - even) + even * atom
+    # The sides stop a few roundings short of each other, so that the cdf cannot step back at the split.
+    tails = [side.shifted(-math.log(total) - (0 if even else 1e-15)) for side in tails]
+    if even:
+        tails[0].finishes[-1] = math.log((float(core.spectrum.mass.sum()) if atom else 1.0) / 2)
+        for each in (tails[0].starts, tails[0].finishes):
+            np.minimum(each, tails[0].finishes[-1], out=each)
+
+    data = panel_data(edges, samples.values)
+    if core.open[main] or core.spectrum.pole[main]:
+        data[at_zero, : DEGREE + 1] = 0
+        data[at_zero, 0] = np.log(core(np.zeros(1))[0, 0]) if core.spectrum.pole[main] or not unknown else np.nan
+    outer = [_outer_panel(sign, log_density.ends.get(sign, log_density.ends[1])) for sign in (-1, 1)]
+    hole_errors = np.where(in_hole & ~at_zero & core.spectrum.pole[main], 1, np.where(at_zero, 0, errors))
+    beyond = [log_density.ends[sign].error if sign in log_density.ends else 0 for sign in (-1, 1)]
+    density_errors = np.concatenate([beyond[:1], hole_errors, beyond[1:]])
+    resolution = 2 * core.spectrum.exponent.resolution
+    extra = {1: model.drift, 2: model.sigma**2}
+    return Distribution(
+        Curve(edges, np.vstack([outer[0], data, outer[1]]), centre, even),
+        _curve(tails, centre),
+        _curve([side.integral() for side in tails], centre),
+        _quantile(tails, float(edges[middle])),
+        split=float(edges[middle]),
+        below=math.exp(tails[0].finishes[-1]),
+        atom=atom,
+        error=log_density.error,
+        cumulants=tuple(
+            t * (model.jumps.moment(model.theta, order, resolution) + extra.get(order, 0))
+            for order in range(1, (ORDERS if deep else 1) + 1)
+        ),
+        unsure_density=_intervals(edges, density_errors > RESOLVED, even),
+        unsure_tail=_intervals(edges, np.concatenate([[0.0]] * even + tail_errors) > RESOLVED, even),
+        unknown_within=float(core.rungs.edges[0]) if unknown else 0.0,
+    )
