@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .backend import HOST, Array, Backend
+from .backend.arrays import to_host
 
 
 def number(value: Any, name: str, *, above: float = -math.inf, below: float = math.inf) -> float:
@@ -31,11 +33,21 @@ def non_negative(value: Any, name: str) -> float:
     return result
 
 
-def positive(values: Any, name: str) -> np.ndarray:
+def positive(values: Any, name: str, *, or_zero: bool = False) -> np.ndarray:
     """Finite positive numbers of any shape, as a fresh host array."""
-    array = np.array(HOST.real(values, name))
-    if not (good := (array > 0) & (array < math.inf)).all():
-        raise ValueError(f"{name} must be positive and finite, not {array[~good].flat[0]:g}")
+    if or_zero:
+        return np.array(bounded(HOST, values, name, "0 or more", lambda array: array >= 0))
+    return np.array(bounded(HOST, values, name, "positive", lambda array: array > 0))
+
+
+def bounded(backend: Backend, values: Any, name: str, wanted: str, holds: Callable[[Array], Array]) -> Array:
+    """Finite numbers of any shape, on the device, for which a condition holds."""
+    array = backend.real(values, name)
+    good = backend.xp.isfinite(array) & holds(array)
+    if not to_host(backend.xp.all(good)):
+        raise ValueError(
+            f"{name} must be {wanted} and finite, not {to_host(array)[~to_host(good)].flat[0]:g}"
+        )
     return array
 
 
@@ -47,7 +59,9 @@ def shape(size: Any) -> tuple[int, ...]:
     """The shape that a ``size`` argument names."""
     lengths = tuple(size) if isinstance(size, tuple | list) else (size,)
     if not all(isinstance(length, int | np.integer) and length >= 0 for length in lengths):
-        raise ValueError(f"size must be a whole number that is not negative, or a tuple of them, not {size!r}")
+        raise ValueError(
+            f"size must be a whole number that is not negative, or a tuple of them, not {size!r}"
+        )
     return tuple(map(int, lengths))
 
 

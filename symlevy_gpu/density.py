@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import checks
-from .backend import Array, Backend, memory, resolve
+from .backend import Array, Backend, memory, progress, resolve
 from .backend.arrays import to_host
 from .backend.special import finite_range
 from .process import LevyProcess, require_process
@@ -62,6 +62,7 @@ def solve(process: LevyProcess, t: Any, x: Any, tol: float = 1e-10, backend: Any
         for rows, request in job.requests(model):
             (density,) = tabulate_densities(device, [request])
             error[0, rows] = job.fill(density, p[0, rows, :])
+            progress.report(rows.stop, times.size)
         return job.solution(p, error, atoms(model, times), ())
 
 

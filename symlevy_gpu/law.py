@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +11,8 @@ import numpy as np
 from . import checks
 from .backend import HOST, AccuracyWarning, Array, Backend, memory, resolve
 from .backend.arrays import to_host
+from .backend.errors import warn
+from .backend.groups import by_group
 from .backend.special import finite_range, generator, uniform
 from .kernels import lookup
 from .solver.distribution import ORDERS, Distribution, tabulate
@@ -56,10 +57,12 @@ class Law:
     support = _Support((-math.inf, math.inf))
 
     def __init__(self, model: Model, times: np.ndarray, tol: float, backend: Backend | None) -> None:
+        distinct, labels = np.unique(times, return_inverse=True)
+        if not times.size:
+            raise ValueError("t must hold at least one time")
         with HOST.active():
-            planned = {t: tabulate(model, t, tol) for t in set(times.ravel().tolist())}
-        self._tables = [planned[t] for t in times.ravel().tolist()]
-        self._shape, self._backend = times.shape, backend
+            self._tables = [tabulate(model, t, tol) for t in distinct.tolist()]
+        self._labels, self._shape, self._backend = labels.reshape(times.shape), times.shape, backend
         self._copies: list[tuple[Backend, list[Distribution]]] = []
         self._unwarned = [True]  # popping it is atomic
         self.t = times[()]
@@ -78,7 +81,7 @@ class Law:
 
     def _each(self, value: Callable[[Distribution], Any]) -> Any:
         with np.errstate(all="ignore"):
-            return np.array([value(table) for table in self._tables], float).reshape(self._shape)[()]
+            return np.array([value(table) for table in self._tables], float)[self._labels]
 
     def _tables_on(self, backend: Backend) -> list[Distribution]:
         if backend.is_numpy:
@@ -98,17 +101,17 @@ class Law:
             values = backend.real(values, name)
             shape = np.broadcast_shapes(values.shape, self._shape)
             memory.require(backend, 8 * math.prod(shape), f"a result of shape {shape}")
-            values, out = xp.broadcast_to(values, shape), backend.empty(shape)
-            for index, table in zip(np.ndindex(self._shape), self._tables_on(backend), strict=True):
-                axes = (slice(i, i + 1) if n > 1 else slice(None) for i, n in zip(index, self._shape, strict=True))
-                where = (..., *axes)
-                part = xp.reshape(values[where], (-1,))
-                result = xp.reshape(out, (-1,)) if len(self._tables) == 1 else backend.empty(part.shape)
+            tables = self._tables_on(backend)
+
+            def at_time(label: int, part: Array) -> Array:
+                result = backend.empty(part.shape)
                 for block in memory.slices(part.shape[0], 8 * memory.block_size(backend)):
-                    result[block] = method(backend, table, part[block])
-                if len(self._tables) > 1:
-                    out[where] = xp.reshape(result, out[where].shape)
-            return checks.shaped(backend, out, shape)
+                    result[block] = method(backend, tables[label], part[block])
+                return result
+
+            return checks.shaped(
+                backend, by_group(backend, self._labels, xp.broadcast_to(values, shape), at_time), shape
+            )
 
     def _warn_within(self, intervals: np.ndarray, backend: Backend, z: Array, what: str) -> None:
         """Warn, once, if a finite z lies inside one of the intervals, whose ends are listed in order."""
@@ -119,7 +122,11 @@ class Law:
         first, last = np.searchsorted(intervals, [low, high], side="right").tolist()
         if first == last and first % 2 == 0:
             return
-        inside = (xp.searchsorted(backend.asarray(intervals), z, side="right") % 2 == 1) & xp.isfinite(z) & (z != 0)
+        inside = (
+            (xp.searchsorted(backend.asarray(intervals), z, side="right") % 2 == 1)
+            & xp.isfinite(z)
+            & (z != 0)
+        )
         if found := finite_range(backend, xp.where(inside, z, math.nan)):
             try:
                 self._unwarned.pop()
@@ -129,7 +136,7 @@ class Law:
                 f"{what} cannot be resolved at {max(found, key=abs):.6g} from the centre, and is extrapolated there. "
                 "This law will not warn again"
             )
-            warnings.warn(message, AccuracyWarning, stacklevel=5)
+            warn(message, AccuracyWarning)
 
     def pdf(self, x: Any) -> Array:
         """The density, without any atom; inf at a pole."""
@@ -218,7 +225,9 @@ class Law:
             self._warn_within(table.unsure_tail, backend, z, "the quantile")
             if math.isnan(mean):
                 return xp.where(xp.isnan(z), z, math.inf)
-            excess = xp.where(xp.isinf(z), 0.0, xp.exp(lookup(backend, table.log_excess, z + centre) - xp.log(q)))
+            excess = xp.where(
+                xp.isinf(z), 0.0, xp.exp(lookup(backend, table.log_excess, z + centre) - xp.log(q))
+            )
             across = xp.where(q < 1, (1 - q) * (mean - centre - z) / q, 0.0)
             return sign * xp.where((z >= table.split) == (sign > 0), z + centre, mean + across) + excess
 
@@ -250,7 +259,9 @@ class Law:
             if cumulants and not np.isfinite(cumulants[-1]):
                 value = cumulants[-1]
             else:
-                value = moment_from_cumulants(cumulants if kind == "raw" or not order else [0.0, *cumulants[1:]])
+                value = moment_from_cumulants(
+                    cumulants if kind == "raw" or not order else [0.0, *cumulants[1:]]
+                )
             return value / np.float64(table.cumulants[1]) ** (order / 2) if kind == "standardized" else value
 
         return self._each(of)
@@ -310,4 +321,6 @@ def _quantile(backend: Backend, table: Distribution, below: Array, above: Array)
 
 def draw(backend: Backend, table: Distribution, uniforms: Array) -> Array:
     """Variates from uniform numbers in [0, 1)."""
-    return _quantile(backend, table, uniforms + _HALF_STEP, (1 - uniforms) - _HALF_STEP) + table.log_tail.centre
+    return (
+        _quantile(backend, table, uniforms + _HALF_STEP, (1 - uniforms) - _HALF_STEP) + table.log_tail.centre
+    )

@@ -59,7 +59,9 @@ class LevyProcess:
 
     def __post_init__(self) -> None:
         if not callable(self.mu):
-            raise TypeError(f"mu must be a function of y, such as lambda y: np.exp(-y), not {type(self.mu).__name__}")
+            raise TypeError(
+                f"mu must be a function of y, such as lambda y: np.exp(-y), not {type(self.mu).__name__}"
+            )
         if (gamma := checks.number(self.gamma, "gamma")) >= 3:
             raise ValueError(f"gamma must be below 3, or y^2 nu(y) is not integrable near 0; it is {gamma:g}")
         endless = self.cutoff is None or HOST.real(self.cutoff, "cutoff").tolist() == np.inf
@@ -88,7 +90,9 @@ class LevyProcess:
         device = resolve(backend, omega)
         with device.active():
             omega = device.real(omega, "omega")
-            values = exponent_at(device, self._model(device), device.xp.reshape(omega, (-1,)), checks.tolerance(tol))
+            values = exponent_at(
+                device, self._model(device), device.xp.reshape(omega, (-1,)), checks.tolerance(tol)
+            )
             return checks.shaped(device, values, omega.shape)
 
     def tilt(self, theta: float) -> LevyProcess:
@@ -106,9 +110,16 @@ class LevyProcess:
     def at(self, t: Any, tol: float = 1e-10, backend: Any = None) -> Law:
         """The distribution at time ``t``, planned once; see `Law`. ``tol`` is as for `solve`."""
         device = resolve(backend, t)
-        return Law(self._model(device), checks.positive(t, "t"), checks.tolerance(tol), None if backend is None and device is HOST else device)
+        return Law(
+            self._model(device),
+            checks.positive(t, "t"),
+            checks.tolerance(tol),
+            None if backend is None and device is HOST else device,
+        )
 
-    def sample_paths(self, times: Any, size: Any = None, *, rng: Any = None, tol: float = 1e-10, backend: Any = None) -> Array:
+    def sample_paths(
+        self, times: Any, size: Any = None, *, rng: Any = None, tol: float = 1e-10, backend: Any = None
+    ) -> Array:
         """Paths from 0, observed at increasing ``times``: shape ``size + (len(times),)``.
 
         The increments are drawn from their exact laws, so there is no error from time stepping.

@@ -1,6 +1,8 @@
 """The library's exceptions and warnings. Plain bad input raises ``ValueError`` or ``TypeError``."""
 
 import math
+import sys
+import warnings
 
 
 class AccuracyError(ArithmeticError):
@@ -21,3 +23,11 @@ class BackendError(RuntimeError):
 
 class SizeError(ValueError, MemoryError):
     """A job is past a stated limit, or needs more memory than is free."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line that called into this package."""
+    package, frame, level = __name__.partition(".")[0], sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -67,7 +67,9 @@ def frexp(backend: Backend, x: Array) -> tuple[Array, Array]:
     return x * 2.0**-exponent, xp.astype(exponent, xp.int64)
 
 
-def finite_range(backend: Backend, values: Array, of: Callable[[Array], Array] | None = None) -> tuple[float, float] | None:
+def finite_range(
+    backend: Backend, values: Array, of: Callable[[Array], Array] | None = None
+) -> tuple[float, float] | None:
     """The least and the greatest finite element of a vector, or of a function of it; None if there is none."""
     xp = backend.xp
 

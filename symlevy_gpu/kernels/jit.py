@@ -139,7 +139,13 @@ def evaluate(backend: Backend, table: Table, x: np.ndarray, out: np.ndarray) -> 
 
 @_compiled()
 def _lookup(
-    edges: np.ndarray, data: np.ndarray, centre: float, even: bool, growing: bool, x: np.ndarray, out: np.ndarray
+    edges: np.ndarray,
+    data: np.ndarray,
+    centre: float,
+    even: bool,
+    growing: bool,
+    x: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     for point in range(x.size):
         z = abs(x[point] - centre) if even else x[point] - centre

@@ -92,7 +92,9 @@ def lookup(backend: Backend, curve: Curve, x: Array, out: Array) -> None:
             value = xp.where(outside, panel[:, 0] + panel[:, 1] * line, value)
         out[points] = _clamped(backend, panel, value)
 
-    run_each(block, slices(x.shape[0], block_size(backend) // 4), parallel=backend.is_numpy and x.shape[0] > 2**16)
+    run_each(
+        block, slices(x.shape[0], block_size(backend) // 4), parallel=backend.is_numpy and x.shape[0] > 2**16
+    )
 
 
 def _clamped(backend: Backend, panel: Array, value: Array) -> Array:

@@ -33,7 +33,9 @@ def _matrices() -> _Matrices:
     for k in range(DEGREE + 1):
         monomials[k, : k + 1] = Chebyshev.basis(k, domain=[0, 1]).convert(kind=Polynomial).coef
     integrals = chebyshev.chebval(np.append(2 * NODES - 1, 1), chebyshev.chebint(series.T, lbnd=-1, scl=0.5))
-    return _Matrices(series[:, : DEGREE + 1], monomials, series[:, DEGREE + 1 :] @ basis.T[DEGREE + 1 :], integrals)
+    return _Matrices(
+        series[:, : DEGREE + 1], monomials, series[:, DEGREE + 1 :] @ basis.T[DEGREE + 1 :], integrals
+    )
 
 
 @dataclass(frozen=True)
@@ -46,22 +48,26 @@ class Samples:
 
 
 def sample(
-    function: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], edges: np.ndarray, most_change: float = np.inf
+    function: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
+    edges: np.ndarray,
+    most_change: float = np.inf,
 ) -> Samples:
     """Halve the panels until polynomials follow ``function`` to within half of the errors that it returns.
 
-    No panel's values then span more than ``most_change``, unless their error is 1 or more.
+    No panel's values then span more than ``most_change``.
     """
     lows, highs = edges[:-1], edges[1:]
     done = []
     while lows.size:
         widths = highs - lows
-        values, errors = (each.reshape(-1, _COUNT) for each in function((lows[:, None] + widths[:, None] * NODES).ravel()))
+        values, errors = (
+            each.reshape(-1, _COUNT) for each in function((lows[:, None] + widths[:, None] * NODES).ravel())
+        )
         errors, change = errors.max(axis=1), np.ptp(values, axis=1)
         misfit = np.abs((values - values[:, _COUNT // 2, None]) @ _matrices().misfit).max(axis=1)
         grain = np.spacing(np.maximum(np.abs(lows), np.abs(highs))) / widths  # the nodes are rounded to this
         allowed = errors / 2 + 1e-15 * np.abs(values).max(axis=1) + 4 * grain * change
-        split = ((misfit > allowed) | ((change > most_change) & (errors < 1))) & (grain < 1 / 8)
+        split = ((misfit > allowed) | (change > most_change)) & (grain < 1 / 8)
         split &= (widths > 1e-300) & (lows.size < _MOST_PANELS)
         done.append((lows[~split], values[~split], np.maximum(errors, misfit - allowed)[~split]))
         middles = lows[split] + widths[split] / 2

@@ -44,9 +44,22 @@ class Density:
     """
 
     def __init__(
-        self, backend: Backend, spectrum: Spectrum, needs: Needs, rungs: Rungs, data: Array, crown: Array, facts: np.ndarray
+        self,
+        backend: Backend,
+        spectrum: Spectrum,
+        needs: Needs,
+        rungs: Rungs,
+        data: Array,
+        crown: Array,
+        facts: np.ndarray,
     ) -> None:
-        self.backend, self.spectrum, self.needs, self.rungs, self.crown = backend, spectrum, needs, rungs, crown
+        self.backend, self.spectrum, self.needs, self.rungs, self.crown = (
+            backend,
+            spectrum,
+            needs,
+            rungs,
+            crown,
+        )
         panels = (data.shape[2] - 1) // rungs.edges.size
         self.table = Table(data, backend.asarray(spectrum.centres), rungs.top - 2, panels)
         near, peak, misfit = facts[:, :8].reshape(-1, 2, 4), facts[:, 8], facts[:, 9:]
@@ -75,7 +88,9 @@ class Density:
         self.spectrum_error = float(self._by_output(worst(from_spectrum, peak) + relative).max())
         value = np.maximum(self._base.max(axis=1), np.where(spectrum.pole, 0, self.at_centre))
         share = np.minimum(1, value / np.minimum(self.height, inverse[:, 0]))
-        self.inner_error = self._by_output(np.where(self._inner < np.inf, self._inner * np.nan_to_num(share), np.inf))
+        self.inner_error = self._by_output(
+            np.where(self._inner < np.inf, self._inner * np.nan_to_num(share), np.inf)
+        )
 
     def _by_output(self, errors: np.ndarray) -> np.ndarray:
         errors = np.where(np.isnan(errors), np.inf, errors)
@@ -88,7 +103,9 @@ class Density:
         self._log_ratio = np.where(known, spectrum.log_ratio, -700.0)
         ratio = np.exp(self._log_ratio)
         self._base, steps = near[:, :, 1].clip(0), -np.diff(near[:, :, 1:], axis=2)
-        clear = np.abs(steps[:, :, 0]) > 1e-14 * self._base  # else it is rounding, which must not be amplified
+        clear = (
+            np.abs(steps[:, :, 0]) > 1e-14 * self._base
+        )  # else it is rounding, which must not be amplified
         self._step = np.where(clear, steps[:, :, 0], 0)
         base, step, before = self._base.mean(axis=1), self._step.mean(axis=1), steps[:, :, 1].mean(axis=1)
         gain = np.where(ratio < 1, ratio / (1 - ratio), np.inf)
@@ -107,7 +124,8 @@ class Density:
     def outputs(self) -> int:
         return 1 if self.spectrum.summed else self.spectrum.centres.size
 
-    def _rows(self, x: Array, out: Array = None) -> Array:
+    def rows(self, x: Array, out: Array = None) -> Array:
+        """Every row of the spectrum, not added up, at the vector ``x``."""
         backend, xp = self.backend, self.backend.xp
         out = evaluate(backend, self.table, x, out)
         for row in np.flatnonzero(self._inner_end).tolist():
@@ -128,15 +146,17 @@ class Density:
             base + step * gain if step else xp.full_like(gain, base)
             for base, step in zip(self._base[row].tolist(), self._step[row].tolist(), strict=True)
         )
-        return xp.where(offset == 0, float(self.at_centre[row]), xp.clip(xp.where(offset < 0, left, right), min=0.0))
+        return xp.where(
+            offset == 0, float(self.at_centre[row]), xp.clip(xp.where(offset < 0, left, right), min=0.0)
+        )
 
     def __call__(self, x: Array, out: Array = None) -> Array:
         """Every output at the vector ``x``; ``out``, if given, must be contiguous."""
         if not self.spectrum.summed:
-            return self._rows(x, out)
+            return self.rows(x, out)
         out = self.backend.empty((1, x.shape[0])) if out is None else out
         for block in slices(x.shape[0], max(1, 32 * block_size(self.backend) // self.spectrum.centres.size)):
-            out[0, block] = self.backend.xp.sum(self._rows(x[block]), axis=0)
+            out[0, block] = self.backend.xp.sum(self.rows(x[block]), axis=0)
         return out
 
     @cached_property
@@ -148,7 +168,7 @@ class Density:
     def with_error(self, x: Array) -> tuple[Array, Array]:
         """Every output at the vector ``x``, and its absolute error."""
         backend, xp = self.backend, self.backend.xp
-        values, distance = self._rows(x), xp.abs(x - self.table.centres[:, None])
+        values, distance = self.rows(x), xp.abs(x - self.table.centres[:, None])
         error = evaluate(backend, self._error_table, x) * xp.clip(self.table.end / distance, max=1.0)
         error += backend.asarray(self.relative[:, None]) * values
         if self._inner_end.any():

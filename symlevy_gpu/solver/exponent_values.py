@@ -29,13 +29,17 @@ def tabulated(backend: Backend, model: Model, low: float, high: float, tol: floa
     while True:
         exponent = model.exponent(resolution)
         exponent.cover(math.frexp(low)[1] - 3, math.frexp(high)[1] + 2)
-        if (error := _relative_error(exponent, low, high)) <= tol:  # else the survey alone shows it too coarse
+        if (
+            error := _relative_error(exponent, low, high)
+        ) <= tol:  # else the survey alone shows it too coarse
             tabulate(backend, exponent.jobs(low, high))
             if (error := _relative_error(exponent, low, high)) <= tol:
                 return exponent
         if 2 * resolution > exponent.finest or before / 2 < error < 1e-12:
             cause = exponent.unresolved() or "rounding in float64 allows no better here; raise tol"
-            raise AccuracyError(f"tol = {tol:g} cannot be met (the error estimate is {error:.1e}): {cause}", error)
+            raise AccuracyError(
+                f"tol = {tol:g} cannot be met (the error estimate is {error:.1e}): {cause}", error
+            )
         resolution, before = 2 * resolution, error
 
 
@@ -43,7 +47,9 @@ def exponent_at(backend: Backend, model: Model, omega: Array, tol: float) -> Arr
     """psi at a vector of real frequencies. Frequencies below 1e-288 count as 0."""
     xp, is_complex = backend.xp, bool(model.theta or model.drift)
     out = backend.empty(omega.shape, xp.complex128 if is_complex else xp.float64)
-    low, high = finite_range(backend, omega, lambda block: xp.where(xp.abs(block) < _LOWEST, math.nan, xp.abs(block))) or (1.0, 1.0)
+    low, high = finite_range(
+        backend, omega, lambda block: xp.where(xp.abs(block) < _LOWEST, math.nan, xp.abs(block))
+    ) or (1.0, 1.0)
     if high > 1 / _LOWEST:
         raise ValueError(f"|omega| must be below {1 / _LOWEST:.1e}, not {high:g}")
     exponent = tabulated(backend, model, low, high, tol)
@@ -56,6 +62,8 @@ def exponent_at(backend: Backend, model: Model, omega: Array, tol: float) -> Arr
         values = xp.where(size < _LOWEST, xp.zeros_like(values), values)
         if is_complex:
             values = backend.to_complex(values)
-            values = xp.where(omega[block] < 0, xp.conj(values), values) + 1j * backend.to_complex(model.drift * omega[block])
+            values = xp.where(omega[block] < 0, xp.conj(values), values) + 1j * backend.to_complex(
+                model.drift * omega[block]
+            )
         out[block] = xp.where(size == math.inf, xp.full_like(values, at_infinity), values)
     return out

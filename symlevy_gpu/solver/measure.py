@@ -209,7 +209,9 @@ class Measure:
         """mu at a vector of points between ``small.y`` and ``large.y``, checked."""
         return checked(y, self.mu(y))
 
-    def rate(self, u: np.ndarray, octaves: np.ndarray, tilt: float = 0.0, power: int = 0, unit: int = 0) -> np.ndarray:
+    def rate(
+        self, u: np.ndarray, octaves: np.ndarray, tilt: float = 0.0, power: int = 0, unit: int = 0
+    ) -> np.ndarray:
         """The rate times exp(tilt y) (y / 2^unit)^power, for tilt >= 0, at y = u 2^octave: shape (octaves, u)."""
         scale = np.ldexp(1.0, octaves)[:, None]
         y = scale * u

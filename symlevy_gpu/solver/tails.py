@@ -54,7 +54,7 @@ class _View:
         errors += 3e-14 * added + np.abs(values) * (self.doubt + 4e-16 * np.abs(weight))
         # Below its own error, a value is only a bound.
         values = np.maximum(values, np.where(errors < np.inf, errors, 0))
-        return np.log(values) - weight, np.fmin(errors / values, 1)
+        return np.log(values) - weight, np.where(errors < np.inf, np.fmin(errors / values, 1), np.inf)
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,13 @@ class LogDensity:
     def __init__(self, model: Model, t: float, tol: float, *, deep: bool = True) -> None:
         model.require_randomness()
         self._model, self._t = replace(model, drift=0.0), t
-        self._request = Request(self._model, np.array([t]), (-_END, _END), tol / 2, min(tol / 2, 1e-12), faint=1e-15)
+        self._request = Request(
+            self._model, np.array([t]), (-_END, _END), tol / 2, min(tol / 2, 1e-12), faint=1e-15
+        )
         (self.core,) = tabulate_densities(HOST, [self._request])
-        self.error = 1.5 * (self.core.fit_error + self.core.spectrum_error)  # the curves add half as much again
+        self.error = 1.5 * (
+            self.core.fit_error + self.core.spectrum_error
+        )  # the curves add half as much again
         if not self.error <= tol:
             raise failure(self.core, self.error, tol)
         self._views = [_View(self.core, np.zeros_like)]
@@ -94,22 +98,28 @@ class LogDensity:
         else:
             self._rule = model.jumps.rough_rule() if deep else None
             sides = (1,) if self.even else (1, -1)
-            self.ends = {side: self._follow_exponential_tail(side, limit - side * model.theta) for side in sides}
+            self.ends = {
+                side: self._follow_exponential_tail(side, limit - side * model.theta) for side in sides
+            }
 
     def __call__(self, z: np.ndarray) -> Estimate:
         log_p, error = self._views[0](z)
         for view in self._views[1:]:
             if (where := np.flatnonzero((z >= view.low) & (z <= view.high) & (error > 1e-13))).size:
                 its_log_p, its_error = view(z[where])
-                better = its_log_p + np.log(its_error) < log_p[where] + np.log(error[where])  # in absolute terms
+                better = its_log_p + np.log(its_error) < log_p[where] + np.log(
+                    error[where]
+                )  # in absolute terms
                 better &= its_log_p > -np.inf
                 log_p[where[better]], error[where[better]] = its_log_p[better], its_error[better]
         if (where := np.flatnonzero(z >= self._one_jump_from)).size:
             its_log_p, its_error = self._one_jump(z[where])
-            refuted = (error[where] < 0.1) & (np.abs(its_log_p - log_p[where]) > 10 * (its_error + error[where]))
+            refuted = (error[where] < 0.1) & (
+                np.abs(its_log_p - log_p[where]) > 10 * (its_error + error[where])
+            )
             better = (its_error < error[where]) & ~refuted
             log_p[where[better]], error[where[better]] = its_log_p[better], its_error[better]
-        return log_p, error
+        return log_p, np.minimum(error, 1)
 
     def _distances(self, farthest: float) -> np.ndarray:
         first, last = self.core.table.first - 2, min(math.log2(farthest), math.log2(_END))
@@ -141,9 +151,14 @@ class LogDensity:
         spread, spectrum = self._model.sigma * math.sqrt(self._t), self.core.spectrum
         jumps = self._t * np.abs(spectrum.exponent.probed.jumps[spectrum.w * spread < 4])
         if 0 < jumps.max(initial=0) < 0.03 and not spectrum.summed:
-            self._add(replace(self._request, span=(-self.core.table.end, self.core.table.end), less_diffusion=True), np.zeros_like)
+            self._add(
+                replace(self._request, span=(-self.core.table.end, self.core.table.end), less_diffusion=True),
+                np.zeros_like,
+            )
             height = 1 / (spread * math.sqrt(2 * math.pi))
-            self._views[-1] = replace(self._views[-1], added=lambda z: height * np.exp(-0.5 * (z / spread) ** 2))
+            self._views[-1] = replace(
+                self._views[-1], added=lambda z: height * np.exp(-0.5 * (z / spread) ** 2)
+            )
 
     def _follow_exponential_tail(self, side: int, limit: float) -> TailEnd:
         distances, z = self._outwards(side, max(self.core.table.end, 1e4 / limit))
@@ -157,11 +172,13 @@ class LogDensity:
             gap = gaps[0]
             if tilt := self._tilt_for(side, z[gap], limit - 1.5 / distances[gap], tilts, error[gap] / _GOOD):
                 tilts.append(tilt)
-                self._add_tilted(side, tilt, z[max(0, gap - _PER_OCTAVE)], self._middle + 256 * side * distances[gap])
+                self._add_tilted(
+                    side, tilt, z[max(0, gap - _PER_OCTAVE)], self._middle + 256 * side * distances[gap]
+                )
                 log_p, error = self(z)
             if error[gap] > _GOOD:  # a valley that no tilt fills
                 start = gap + _PER_OCTAVE // (8 if tilt else 3)
-        return self._fading_end(distances, z, log_p, error, 1e6)
+        return self._fading_end(distances, z, log_p, error, 0.1 if self._rule is None else 1e-5, 1e6)
 
     def _tilt_for(self, side: int, z: float, most: float, tilts: list[float], shortfall: float) -> float:
         """The size of the largest tilt that betters ``tilts`` at z by the factor ``shortfall``; 0 if none helps.
@@ -170,19 +187,22 @@ class LogDensity:
         """
         assert self._rule is not None
         (y, logs), model, t = self._rule, self._model, self._t
-        theta, target = side * model.theta, side * z
+        theta, target, untilted = side * model.theta, side * z, np.exp(logs).sum()
 
-        def weights(tilt: float) -> tuple[np.ndarray, np.ndarray]:
+        def sums(tilt: float) -> tuple[float, float, float]:
+            """The jumps' part of the cumulant and of the mean, and the probability outside any atom."""
             size = abs(theta + tilt) * y
-            return np.exp(logs + size), np.expm1(-size)
+            grown, shrink = t * np.exp(logs + size), np.expm1(-size)
+            growth, mean = grown @ shrink**2, math.copysign(grown @ (y * shrink * (2 + shrink)), theta + tilt)
+            return growth, mean, -np.expm1(-growth - 2 * t * untilted) if model.has_atom else 1.0
 
         def mean(tilt: float) -> float:
-            grown, shrink = weights(tilt)
-            return t * (model.sigma**2 * tilt + math.copysign(grown @ (y * shrink * (2 + shrink)), theta + tilt))
+            _, mean, share = sums(tilt)
+            return t * model.sigma**2 * tilt + mean / share
 
         def bound(tilt: float) -> float:
-            grown, shrink = weights(tilt)
-            return t * ((model.sigma * tilt) ** 2 / 2 + grown @ shrink**2) - tilt * target
+            growth, _, share = sums(tilt)
+            return t * (model.sigma * tilt) ** 2 / 2 + growth + np.log(share) - tilt * target
 
         most = min(most, 64 / (model.sigma * math.sqrt(t))) if model.sigma else most
         if most <= 0:
@@ -198,7 +218,9 @@ class LogDensity:
         model, extra = self._model.tilted(side * tilt), side * tilt
         smooth_here = side * near > 0 and not (model.sigma or model.jumps.outer)
         span = min(near, far), max(near, far)
-        request = replace(self._request, model=model, span=span, nearest=abs(near) if smooth_here else None, faint=1e-20)
+        request = replace(
+            self._request, model=model, span=span, nearest=abs(near) if smooth_here else None, faint=1e-20
+        )
         self._add(request, np.zeros_like)
         resolution = self._views[-1].density.spectrum.exponent.resolution
         growth, coarser = (self._t * self._model.growth(extra, each) for each in (2 * resolution, resolution))
@@ -206,10 +228,16 @@ class LogDensity:
         self._views[-1] = replace(self._views[-1], log_weight=lambda z: extra * z - growth, doubt=doubt)
 
     def _fading_end(
-        self, distances: np.ndarray, z: np.ndarray, log_p: np.ndarray, error: np.ndarray, straight: float
+        self,
+        distances: np.ndarray,
+        z: np.ndarray,
+        log_p: np.ndarray,
+        error: np.ndarray,
+        most_error: float,
+        straight: float,
     ) -> TailEnd:
         """End where the tail is last resolved; it goes on as a line for ``straight`` times that distance."""
-        known = np.flatnonzero((error < (1e-5 if straight > 1 else 1)) & (log_p > -np.inf))
+        known = np.flatnonzero((error < most_error) & (log_p > -np.inf))
         deep = log_p[known] + np.log(distances[known]) < DEPTH
         last = max(1, known[np.argmax(deep)] if deep.any() else known[-1] if known.size else 1)
         slope = (log_p[last] - log_p[last - 1]) / (distances[last] - distances[last - 1])
@@ -221,9 +249,13 @@ class LogDensity:
         measure, spectrum = self._model.jumps.inner, self.core.spectrum
         log_rate, beyond = measure.log_rate(z, continued=False), measure.log_rate(1.001 * z, continued=False)
         frequency = (2 + 1e3 * np.abs(beyond - log_rate)) / z
-        blur = np.exp(np.interp(np.log(frequency), np.log(spectrum.w), np.log(spectrum.deviation[0] + 1e-300)))
+        blur = np.exp(
+            np.interp(np.log(frequency), np.log(spectrum.w), np.log(spectrum.deviation[0] + 1e-300))
+        )
         error = 4 * blur + measure.doubt(z, continued=False) + 4e-16 * np.abs(log_rate)
-        return log_rate + math.log(self._t) - np.log(z), np.where(beyond > -np.inf, np.minimum(error, 0.5), np.inf)
+        return log_rate + math.log(self._t) - np.log(z), np.where(
+            beyond > -np.inf, np.minimum(error, 0.5), np.inf
+        )
 
     def _follow_slow_tail(self) -> TailEnd:
         law = self._model.jumps.inner.large
@@ -242,7 +274,7 @@ class LogDensity:
             self._add(request, lambda z, power=power, unit=unit: power * np.log(np.ldexp(z, -unit)))
             log_p, error = self(z)
         if law.vanishes:
-            return self._fading_end(distances, z, log_p, error, 1.0)
+            return self._fading_end(distances, z, log_p, error, 1.0, 1.0)
         beyond = self._one_jump(z[-1:])[1][0] + 1e3 * law.doubt
         return TailEnd(z[-1], log_p[-1], -1 - law.index, z[-1], beyond)
 

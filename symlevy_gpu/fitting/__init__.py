@@ -1,0 +1,5 @@
+"""Maximum likelihood for any family of processes."""
+
+from .estimate import Fit, FitWarning, fit
+
+__all__ = ["Fit", "FitWarning", "fit"]

@@ -1,0 +1,118 @@
+"""Starting values and natural ranges for the parameters of the built-in families, at any scale of data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import families
+
+
+@dataclass(frozen=True)
+class Hint:
+    """A starting value. With no ``scale`` the parameter is positive, and is searched in its logarithm."""
+
+    start: float
+    scale: float | None = None
+    low: float = -math.inf
+    high: float = math.inf
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """Robust figures of a sample, for increments over ``dt``."""
+
+    dt: float
+    median: float
+    half_spread: float
+    variance: float
+    kurtosis: float
+
+    @classmethod
+    def of(cls, data: np.ndarray, dt: float) -> Sketch:
+        low, first, median, third, high = np.quantile(data, [0.002, 0.25, 0.5, 0.75, 0.998])
+        half_spread = (third - first) / 2 or float(np.mean(np.abs(data - median)))
+        reach = 50 * half_spread
+        tamed = np.clip(data - median, max(low - median, -reach), min(high - median, reach)) / half_spread
+        variance = float(tamed.var()) or 1.0
+        kurtosis = float(np.clip(np.mean((tamed - tamed.mean()) ** 4) / variance**2 - 3, 0.3, 20))
+        return cls(dt, float(median), float(half_spread), variance * half_spread**2, kurtosis)
+
+
+Known = dict[str, float]
+Hints = dict[str, Hint]
+
+
+def _variance_gamma(data: Sketch, known: Known) -> Hints:
+    sigma = math.sqrt(data.variance / data.dt)
+    return {
+        "sigma": Hint(sigma),
+        "nu": Hint(data.kurtosis * data.dt / 3),
+        "theta": Hint(0, sigma / math.sqrt(data.dt)),
+    }
+
+
+def _normal_inverse_gaussian(data: Sketch, known: Known) -> Hints:
+    alpha = known.get(
+        "alpha", max(math.sqrt(3 / (data.kurtosis * data.variance)), 2 * abs(known.get("beta", 0)))
+    )
+    return {
+        "alpha": Hint(alpha),
+        "delta": Hint(abs(alpha) * data.variance / data.dt),
+        "beta": Hint(0, abs(alpha)),
+    }
+
+
+def _tempered(data: Sketch, index: float) -> tuple[Hint, Hint, Hint]:
+    """The height, the decay and the index that match the second and fourth cumulants."""
+    safe = min(index, 1.99)
+    decay = math.sqrt((3 - safe) * (2 - safe) / (data.kurtosis * data.variance))
+    height = data.variance * decay ** (2 - safe) / (2 * math.gamma(2 - safe) * data.dt)
+    return Hint(height), Hint(decay), Hint(index, 1, -4, 1.99)
+
+
+def _cgmy(data: Sketch, known: Known) -> Hints:
+    height, decay, index = _tempered(data, known.get("Y", 0.7))
+    return {"C": height, "G": decay, "M": decay, "Y": index}
+
+
+def _tempered_stable(data: Sketch, known: Known) -> Hints:
+    return dict(zip(("c", "decay", "alpha"), _tempered(data, known.get("alpha", 0.7)), strict=True))
+
+
+def _stable(data: Sketch, known: Known) -> Hints:
+    alpha = known.get("alpha", 1.9 - 0.2 * math.sqrt(data.kurtosis))
+    return {
+        "alpha": Hint(alpha, 1, 0.1, 2),
+        "scale": Hint(data.half_spread * data.dt ** (-1 / max(alpha, 0.1))),
+    }
+
+
+def _meixner(data: Sketch, known: Known) -> Hints:
+    a = math.sqrt(2 * data.variance * data.kurtosis)
+    return {"a": Hint(a), "d": Hint(1 / (data.kurtosis * data.dt)), "b": Hint(0, 1, -3.1, 3.1)}
+
+
+def _merton(data: Sketch, known: Known) -> Hints:
+    calm = min(1.5 * data.half_spread**2, 0.7 * data.variance)
+    jump_variance = data.kurtosis * data.variance**2 / (3 * (data.variance - calm))
+    return {
+        "sigma": Hint(math.sqrt(calm / data.dt)),
+        "rate": Hint((data.variance - calm) / (jump_variance * data.dt)),
+        "jump_std": Hint(math.sqrt(jump_variance)),
+        "jump_mean": Hint(0, math.sqrt(jump_variance)),
+    }
+
+
+HINTS: dict[Callable[..., object], Callable[[Sketch, Known], Hints]] = {
+    families.variance_gamma: _variance_gamma,
+    families.normal_inverse_gaussian: _normal_inverse_gaussian,
+    families.cgmy: _cgmy,
+    families.tempered_stable: _tempered_stable,
+    families.stable: _stable,
+    families.meixner: _meixner,
+    families.merton: _merton,
+}
