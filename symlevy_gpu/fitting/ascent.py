@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,10 +18,11 @@ from ..backend import progress
 
 # For several points, each observation's log likelihood; None where the parameters are not valid.
 Terms = Callable[[list[np.ndarray]], list[np.ndarray | None]]
-MOST_STEPS = 200
+MOST_STEPS = 100
 _SETTLED = 1e-6  # the gain in log likelihood that a further step is expected to bring
 _STALLED = 1e-2  # the same, when no step brings any
-_CHANGE = 2e-6  # that a difference step should make in a typical term
+_FLAT = 0.02  # a gain over ten steps that is not worth ten more
+_CHANGE = 5e-7  # that a difference step should make in a typical term
 _LONGEST = 2.0  # step in any coordinate, unless earlier ones have shown more to be safe
 
 
@@ -30,10 +32,17 @@ class Summit:
 
     z: np.ndarray
     terms: np.ndarray
-    gradient: np.ndarray
-    information: np.ndarray
+    scores: np.ndarray
     free: np.ndarray
-    outcome: str
+    outcome: str = "converged"
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        return self.scores.sum(axis=1)
+
+    @cached_property
+    def information(self) -> np.ndarray:
+        return self.scores @ self.scores.T
 
 
 def _scores(
@@ -43,16 +52,22 @@ def _scores(
     scores = np.full((z.size, terms.size), np.nan)
     steps = np.where(z + steps > box[1], -steps, steps)
     for moves in (np.diag(steps), np.diag(-steps)):
-        axes = np.flatnonzero(np.isnan(scores[:, 0]))
+        if not (axes := np.flatnonzero(np.isnan(scores[:, 0]))).size:
+            break
         for axis, moved in zip(axes, function([z + moves[axis] for axis in axes]), strict=True):
             if moved is not None and box[0, axis] <= (there := z[axis] + moves[axis, axis]) <= box[1, axis]:
-                scores[axis] = (moved - terms) / (there - z[axis])
+                # A difference of densities, not of their logs: its error then averages out over the sample.
+                scores[axis] = np.expm1(np.minimum(moved - terms, 30)) / (there - z[axis])
     return scores
 
 
 def _solve(curvature: np.ndarray, gradient: np.ndarray) -> np.ndarray:
     scale = np.sqrt(np.diag(curvature)).clip(1e-150)
     return np.linalg.lstsq(curvature / np.outer(scale, scale), gradient / scale, rcond=1e-11)[0] / scale
+
+
+def _damped(curvature: np.ndarray, share: float) -> np.ndarray:
+    return curvature + share * np.diag(np.diag(curvature))
 
 
 def _direction(
@@ -69,15 +84,68 @@ def _direction(
             return step, free
 
 
+def _recentred(
+    function: Terms, point: np.ndarray, terms: np.ndarray, guesses: list[float], width: float, box: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best point found by moving only the last coordinate, from the guesses and then by parabolas."""
+    best = point, terms
+
+    def height(value: float) -> float:
+        nonlocal best
+        trial = np.append(point[:-1], np.clip(value, *box[:, -1]))
+        if (found := function([trial])[0]) is None:
+            return -np.inf
+        if np.sum(found - best[1]) > 0:
+            best = trial, found
+        return float(np.sum(found - terms))
+
+    for guess in guesses:
+        height(guess)
+    for _ in range(4):
+        middle, top = best[0][-1], float(np.sum(best[1] - terms))
+        left, right = height(middle - width), height(middle + width)
+        if not 0 < (bend := 2 * top - left - right) < np.inf:
+            break
+        shift = width * (right - left) / (2 * bend)
+        if height(middle + shift) - top < 1e-3 and bend < 4:
+            break
+        width /= max(1, np.sqrt(bend))
+    return best
+
+
+def _back_on_ridge(
+    function: Terms, summit: Summit, point: np.ndarray, terms: np.ndarray, box: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A straight step leaves a bent ridge. Undo the part of its effect that the scores did not predict."""
+    predicted = (point - summit.z) @ summit.scores
+    for _ in range(2):
+        surprise = terms - summit.terms - predicted
+        trial = np.clip(point - _solve(_damped(summit.information, 1e-4), summit.scores @ surprise), *box)
+        if np.abs(trial - point).max() > _LONGEST:
+            break
+        (found,) = function([trial])
+        if found is None or np.sum(found - terms) <= 0:
+            break
+        point, terms = trial, found
+    return point, terms
+
+
 def _line_search(
-    function: Terms, z: np.ndarray, terms: np.ndarray, step: np.ndarray, slope: float, box: np.ndarray
+    function: Terms, summit: Summit, step: np.ndarray, box: np.ndarray, cheap_last: bool
 ) -> tuple[np.ndarray, np.ndarray] | None:
+    z, terms, slope = summit.z, summit.terms, float(summit.gradient @ step)
     room = np.where(step != 0, (np.where(step > 0, box[1], box[0]) - z) / step, np.inf)
-    limit = min(room.min(), np.min(np.maximum(_LONGEST, np.abs(z) / 2) / np.abs(step)))
+    longest = np.maximum(_LONGEST, np.abs(z) / 2) / np.abs(step)
+    limit = min(room.min(), longest[: z.size - cheap_last].min(initial=np.inf))
     length, best, best_gain = min(1, limit), None, 0.0
     for _ in range(14):
         point = np.where(room <= length, np.where(step > 0, box[1], box[0]), z + length * step)
         (found,) = function([point])
+        if found is not None and np.sum(found - terms) < 0.25 * slope * length:
+            point, found = _back_on_ridge(function, summit, point, found, box)
+        if found is not None and cheap_last and np.sum(found - terms) < 0.25 * slope * length:
+            # Tied observations hide the location's curvature from the scores.
+            point, found = _recentred(function, point, found, [z[-1]], summit.information[-1, -1] ** -0.5, box)
         gain = -np.inf if found is None else float(np.sum(found - terms))
         if found is not None and gain > best_gain:
             best, best_gain = (point, found), gain
@@ -91,74 +159,64 @@ def _line_search(
     return best
 
 
+def _tuned_scores(
+    function: Terms, z: np.ndarray, terms: np.ndarray, steps: np.ndarray, box: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The scores, and the difference steps that suit them."""
+    for _ in range(3):
+        scores = _scores(function, z, terms, steps, box)
+        wanted = _CHANGE / np.sqrt(np.mean(scores**2, axis=1))
+        wanted = np.clip(wanted, 1e-13 * np.abs(z), np.minimum(1e-4 * np.maximum(1, np.abs(z)), np.ptp(box, axis=0) / 4))
+        steps, before = np.where(np.isnan(wanted), steps / 100, wanted), steps
+        if np.all((steps > before / 50) & (steps < before * 1e3)):
+            break
+    return scores, steps
+
+
+def _corrected(curvature: np.ndarray, secants: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """By the BFGS formula, for each move and change of gradient that is not far from what was expected."""
+    for move, change in secants:
+        pushed = curvature @ move
+        if 0.02 * move @ pushed < move @ change < 50 * move @ pushed:
+            curvature = curvature - np.outer(pushed, pushed) / (move @ pushed) + np.outer(change, change) / (move @ change)
+    return curvature
+
+
 def ascend(
-    function: Terms,
-    z: np.ndarray,
-    terms: np.ndarray,
-    box: np.ndarray,
-    interrupt: Callable[[np.ndarray], bool],
+    function: Terms, z: np.ndarray, terms: np.ndarray, box: np.ndarray, cheap_last: bool, interrupt: Callable[[np.ndarray], bool]
 ) -> Summit:
-    """From ``z``, whose terms are given. ``box`` has the lower and upper bounds as rows."""
-    steps = np.full(z.size, _CHANGE)
+    """From ``z``, whose terms are given.
+
+    ``box`` has the lower and upper bounds as rows. ``cheap_last`` says that moving the last coordinate
+    alone costs little.
+    """
+    steps, heights = np.full(z.size, _CHANGE), []
     secants: list[tuple[np.ndarray, np.ndarray]] = []
-    summit = Summit(z, terms, np.zeros(z.size), np.eye(z.size), np.ones(z.size, bool), "converged")
+    summit = Summit(z, terms, np.eye(z.size, terms.size), np.ones(z.size, bool))
     for count in range(MOST_STEPS if z.size else 0):
         progress.report(count)
-        for _ in range(3):
-            scores = _scores(function, z, terms, steps, box)
-            wanted = np.clip(
-                _CHANGE / np.sqrt(np.mean(scores**2, axis=1)),
-                1e-13 * np.abs(z),
-                1e-3 * np.maximum(1, np.abs(z)),
-            )
-            steps, before = (
-                np.where(np.isnan(wanted), steps / 100, np.minimum(wanted, (box[1] - box[0]) / 4)),
-                steps,
-            )
-            if np.all((steps > before / 50) & (steps < before * 1e3)):
-                break
+        scores, steps = _tuned_scores(function, z, terms, steps, box)
         if np.isnan(scores).any():
-            return Summit(
-                z,
-                terms,
-                summit.gradient,
-                summit.information,
-                summit.free,
-                "the model is not valid on either side of the estimate",
-            )
+            return replace(summit, z=z, terms=terms, outcome="the model is not valid on either side of the estimate")
         gradient, information = scores.sum(axis=1), scores @ scores.T
-        if count:
-            secants = [*secants[-2:], (z - summit.z, summit.gradient - gradient)]
-        curvature = information
-        for move, change in secants:
-            pushed = curvature @ move
-            if 0.05 * move @ pushed < move @ change < 20 * move @ pushed:
-                curvature = (
-                    curvature
-                    - np.outer(pushed, pushed) / (move @ pushed)
-                    + np.outer(change, change) / (move @ change)
-                )
-        step, free = _direction(curvature, gradient, z, box)
-        summit, slope = Summit(z, terms, gradient, information, free, "converged"), float(gradient @ step)
-        if slope < 2 * _SETTLED:
+        secants = [*secants[-2:], (z - summit.z, summit.gradient - gradient)]
+        step, free = _direction(_corrected(information, secants), gradient, z, box)
+        summit = Summit(z, terms, scores, free)
+        heights.append(terms.sum())
+        if gradient @ step < 2 * _SETTLED:
             return summit
-        found = _line_search(function, z, terms, step, slope, box)
-        if found is None:  # on a ridge, or at the edge of what is valid: try a safer direction
-            step, _ = _direction(information + 1e-3 * np.diag(np.diag(information)), gradient, z, box)
-            found = _line_search(function, z, terms, step, slope := float(gradient @ step), box)
+        if count >= 10 and heights[-1] - heights[-11] < _FLAT:
+            return replace(summit, outcome="the likelihood goes on rising, very slowly, along a ridge")
+        if (found := _line_search(function, summit, step, box, cheap_last)) is None:  # try a safer direction
+            step, _ = _direction(_damped(information, 1e-3), gradient, z, box)
+            found = _line_search(function, summit, step, box, cheap_last)
         if found is None:
-            summit.outcome = (
-                "converged"
-                if slope < 2 * _STALLED
-                else "no step raises the likelihood, though its slope is not 0"
-            )
-            return summit
+            stuck = "no step raises the likelihood, though its slope is not 0"
+            return summit if gradient @ step < 2 * _STALLED else replace(summit, outcome=stuck)
         z, terms = found
         if interrupt(z):
-            return Summit(z, terms, gradient, information, free, "interrupted")
-    if z.size:
-        summit.outcome = f"the likelihood was still rising after {MOST_STEPS} steps"
-    return summit
+            return replace(summit, z=z, terms=terms, outcome="interrupted")
+    return replace(summit, outcome=f"the likelihood was still rising after {MOST_STEPS} steps") if z.size else summit
 
 
 def covariance(function: Terms, summit: Summit, box: np.ndarray) -> np.ndarray:

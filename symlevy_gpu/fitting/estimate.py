@@ -151,23 +151,34 @@ class _Problem:
     def spiked(self, z: np.ndarray) -> bool:
         """Whether the law has a pole, an atom, or a peak that is collapsing onto tied observations."""
         candidate = self.at(z)
-        return candidate.unbounded or candidate.log_density(np.array([candidate.centre]))[0] > 3 - math.log(
-            self._crowd.radius
-        )
+        if candidate.unbounded and self.data.size * candidate.singular_share > 0.5:
+            return True
+        near = self._crowd.radius / 100 if candidate.unbounded else 0.0
+        return candidate.log_density_near_centre(near) > 2 - math.log(self._crowd.radius)
 
     def singular(self, z: np.ndarray) -> bool:
-        return self.at(z).cusped or self.spiked(z)
+        return self.data.size * self.at(z).singular_share > 0.5 or self.spiked(z)
 
-    def window_for(self, z: np.ndarray) -> Window:
-        if "loc" not in self.fixed and not self.window and self.spiked(z):
-            return self._crowd
-        return Window.around(self.data, self.values(z)["loc"] + self.at(z).centre)
+    def move_window(self, z: np.ndarray) -> np.ndarray:
+        """Put a window about the law's centre or, if that is likelier, the densest cluster; return the new z."""
+        values, centre = self.values(z), self.at(z).centre
+        windows = [Window.around(self.data, values["loc"] + centre)]
+        if "loc" not in self.fixed and not self.window:
+            windows.append(self._crowd)
+
+        def height(window: Window) -> float:
+            self.use(window, centre)
+            (terms,) = self([self.coordinates(values | {"loc": window.centre - centre})])
+            return -math.inf if terms is None else terms.sum()
+
+        self.use(window := max(windows, key=height), centre)
+        return self.coordinates(values | {"loc": window.centre - centre})
 
     def ascend(self, z: np.ndarray, interrupt: Callable[[np.ndarray], bool] = lambda z: False) -> Summit:
         (terms,) = self([z])
         if terms is None:
             raise ValueError(f"the likelihood is not finite at {self.values(z)}; pass other values in start")
-        return ascend(self, z, terms, self.box, interrupt)
+        return ascend(self, z, terms, self.box, "loc" not in self.fixed, interrupt)
 
 
 def _maximise(problem: _Problem, z: np.ndarray) -> Summit:
@@ -178,21 +189,19 @@ def _maximise(problem: _Problem, z: np.ndarray) -> Summit:
             return summit
         z = summit.z
     for _ in range(_MOST_WINDOWS):
-        values = problem.values(z)
-        problem.use(problem.window_for(z), problem.at(z).centre)
-        summit = problem.ascend(z := problem.coordinates(values))
+        summit = problem.ascend(problem.move_window(z), lambda z: not problem.singular(z))
         z = summit.z
+        if summit.outcome == "interrupted":  # the singularity was only passed on the way
+            values = problem.values(z)
+            problem.use(None, 0.0)
+            summit = problem.ascend(problem.coordinates(values), problem.singular)
+            if summit.outcome != "interrupted":
+                return summit
+            summit = problem.ascend(problem.move_window(summit.z))
+            z = summit.z
         if "loc" in problem.fixed or abs(z[-1]) < 0.799:
-            break
-    else:
-        summit.outcome = "the location did not settle"
-    if not problem.singular(z):  # the singularity was only passed on the way
-        values, window, centre = problem.values(z), problem.window, problem.at(z).centre
-        problem.use(None, 0.0)
-        if (plain := problem.ascend(problem.coordinates(values), problem.singular)).outcome != "interrupted":
-            return plain
-        problem.use(window, centre)
-    return summit
+            return summit
+    return replace(summit, outcome="the location did not settle")
 
 
 def _observations(data: Any) -> np.ndarray:

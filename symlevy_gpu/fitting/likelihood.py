@@ -8,13 +8,12 @@ counted. That is still the exact likelihood of what is kept, and it is smooth an
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..backend import HOST
 from ..kernels import lookup
-from ..law import probability
 from ..solver.density import Density
 from ..solver.distribution import Distribution, tabulate
 from ..solver.exponent import Model
@@ -23,6 +22,7 @@ from ..solver.refine import failure, tabulate_densities
 
 _TOL, _AIM = 1e-8, 1e-12
 _RELATIVE = 1e-7  # the error of one density past which the tails are followed
+_NODES, _WEIGHTS = (np.polynomial.legendre.leggauss(16) + np.array([[1], [0]])) / 2
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Window:
     def around(cls, data: np.ndarray, centre: float) -> Window:
         """Its edge falls between two observations, so tied ones are all in or all out."""
         distances = np.sort(np.abs(data - centre))
-        last = distances[cls._count(data) - 1]
+        last = max(distances[cls._count(data) - 1], 1e-9 * abs(centre))  # nearer than that, rounding shows
         further = distances[distances > last * (1 + 1e-9)]
         return cls(centre, float(last + further[0]) / 2 if further.size else 2 * float(last))
 
@@ -55,26 +55,39 @@ class Candidate:
     """One process, tabulated once, for any location near that it was planned for."""
 
     def __init__(self, model: Model, dt: float, density: Density) -> None:
-        self._model, self._dt, self._density = model, dt, density
-        self._tables: dict[bool, Distribution] = {}
+        self._model, self._dt, self._density = replace(model, drift=0.0), dt, density
+        self._tails: Distribution | None = None
         if not (error := density.fit_error + density.spectrum_error) <= _TOL:
             raise failure(density, error, _TOL)
         spectrum = density.spectrum
         main = int(np.argmin(spectrum.offsets))
-        self.centre = model.drift * dt
-        self.unbounded = bool(spectrum.pole[main] or spectrum.atoms[0] > 1e-6)
-        self.cusped = self.unbounded or bool(density.open[main] and spectrum.log_ratio[main] > -math.log(4))
+        self.centre, self._atom, self._singular = model.drift * dt, float(spectrum.atoms[0]), density.open[main]
+        self.unbounded = bool(spectrum.pole[main] or self._atom)
+        cusped = self.unbounded or (self._singular and spectrum.log_ratio[main] > -math.log(4))
+        # Of the paths, those that make the singularity: with finite activity, the ones with hardly a jump.
+        self.singular_share = self._atom if spectrum.split else float(cusped)
 
-    def _table(self, deep: bool) -> Distribution:
-        if deep not in self._tables:
-            self._tables[deep] = tabulate(self._model, self._dt, _TOL, deep=deep)
-        return self._tables[deep]
+    def log_density_near_centre(self, distance: float) -> float:
+        return float(np.log(self._density(np.array([distance]))[0, 0]))
+
+    def _mass_to(self, end: float) -> float:
+        """The integral of the density over the distance ``end`` from the centre, by Gauss's rule in the log of the distance."""
+        reach = abs(end)
+        panels = max(1, math.ceil(math.log2(reach / self._density.rungs.edges[0]) / 2))
+        if not self._singular:
+            panels += 12
+        distances = np.append(np.exp2(-2.0 * (np.arange(panels)[:, None] + _NODES)), [4.0**-panels, 4.0 ** (1 - panels)])
+        masses = reach * distances * self._density(end * distances)[0]
+        power = np.log(masses[-1] / masses[-2]) / math.log(4)  # what is left is a power of the distance
+        return float(math.log(4) * np.sum(masses[:-2].reshape(panels, -1) @ _WEIGHTS) + masses[-2] / power)
 
     def log_density(self, x: np.ndarray) -> np.ndarray:
+        x = x - self.centre
         (values,), (errors,) = self._density.with_error(x)
         logs, far = np.log(values), ~(errors <= _RELATIVE * values)
         if far.any():
-            logs[far] = lookup(HOST, self._table(True).log_density, x[far])
+            self._tails = self._tails or tabulate(self._model, self._dt, _TOL)
+            logs[far] = lookup(HOST, self._tails.log_density, x[far])
         return logs
 
     def log_likelihoods(self, x: np.ndarray, loc: float, radius: float) -> np.ndarray:
@@ -83,20 +96,23 @@ class Candidate:
             return self.log_density(x - loc)
         inside, logs = np.abs(x) < radius, np.empty(x.size)
         logs[~inside] = self.log_density(x[~inside] - loc)
-        below = probability(HOST, self._table(False), np.array([-radius, radius]) - loc, upper=False)
-        logs[inside] = np.log((below[1] - below[0]) / (2 * radius))
+        mass = self._atom + sum(self._mass_to(end - loc - self.centre) for end in (-radius, radius))
+        logs[inside] = np.log(mass / (2 * radius))
         return logs
 
     def extrapolates(self, x: np.ndarray) -> bool:
         """Whether any of the points last asked for lies where the density is not resolved."""
-        table = self._tables.get(True)
+        table = self._tails
         return table is not None and bool(np.any(np.searchsorted(table.unsure_density, x - self.centre) % 2))
 
 
 def candidates(models: list[Model], dt: float, span: tuple[float, float]) -> list[Candidate]:
     for model in models:
         model.require_randomness()
-    requests = [Request(model, np.array([dt]), span, _TOL, _AIM, finest=32) for model in models]
+    requests = [  # without the drift, so that distances from a singular point keep their digits
+        Request(replace(model, drift=0.0), np.array([dt]), (span[0] - model.drift * dt, span[1] - model.drift * dt), _TOL, _AIM, finest=32)
+        for model in models
+    ]
     return [
         Candidate(model, dt, density)
         for model, density in zip(models, tabulate_densities(HOST, requests), strict=True)

@@ -23,7 +23,7 @@ class Hint:
 
 @dataclass(frozen=True)
 class Sketch:
-    """Robust figures of a sample, for increments over ``dt``."""
+    """Figures of a sample, for increments over ``dt``."""
 
     dt: float
     median: float
@@ -33,13 +33,13 @@ class Sketch:
 
     @classmethod
     def of(cls, data: np.ndarray, dt: float) -> Sketch:
-        low, first, median, third, high = np.quantile(data, [0.002, 0.25, 0.5, 0.75, 0.998])
-        half_spread = (third - first) / 2 or float(np.mean(np.abs(data - median)))
-        reach = 50 * half_spread
-        tamed = np.clip(data - median, max(low - median, -reach), min(high - median, reach)) / half_spread
-        variance = float(tamed.var()) or 1.0
-        kurtosis = float(np.clip(np.mean((tamed - tamed.mean()) ** 4) / variance**2 - 3, 0.3, 20))
-        return cls(dt, float(median), float(half_spread), variance * half_spread**2, kurtosis)
+        first, median, third = np.quantile(data, [0.25, 0.5, 0.75]).tolist()
+        typical = float(np.mean(np.abs(data - median)))
+        # Moments overstate the width of heavy-tailed data, which is the safe side to start from.
+        scaled = (data - data.mean()) / typical
+        variance = float(np.mean(scaled**2))
+        kurtosis = float(np.clip(np.mean(scaled**4) / variance**2 - 3, 0.3, 300))
+        return cls(dt, median, max((third - first) / 2, 1e-9 * typical), variance * typical**2, kurtosis)
 
 
 Known = dict[str, float]
@@ -84,7 +84,7 @@ def _tempered_stable(data: Sketch, known: Known) -> Hints:
 
 
 def _stable(data: Sketch, known: Known) -> Hints:
-    alpha = known.get("alpha", 1.9 - 0.2 * math.sqrt(data.kurtosis))
+    alpha = known.get("alpha", max(1.0, 1.9 - 0.1 * math.sqrt(data.kurtosis)))
     return {
         "alpha": Hint(alpha, 1, 0.1, 2),
         "scale": Hint(data.half_spread * data.dt ** (-1 / max(alpha, 0.1))),
@@ -97,7 +97,7 @@ def _meixner(data: Sketch, known: Known) -> Hints:
 
 
 def _merton(data: Sketch, known: Known) -> Hints:
-    calm = min(1.5 * data.half_spread**2, 0.7 * data.variance)
+    calm = min(max(1.5 * data.half_spread**2, 1e-4 * data.variance), 0.7 * data.variance)
     jump_variance = data.kurtosis * data.variance**2 / (3 * (data.variance - calm))
     return {
         "sigma": Hint(math.sqrt(calm / data.dt)),
