@@ -145,7 +145,9 @@ def _line_search(
             point, found = _back_on_ridge(function, summit, point, found, box)
         if found is not None and cheap_last and np.sum(found - terms) < 0.25 * slope * length:
             # Tied observations hide the location's curvature from the scores.
-            point, found = _recentred(function, point, found, [z[-1]], summit.information[-1, -1] ** -0.5, box)
+            point, found = _recentred(
+                function, point, found, [z[-1]], summit.information[-1, -1] ** -0.5, box
+            )
         gain = -np.inf if found is None else float(np.sum(found - terms))
         if found is not None and gain > best_gain:
             best, best_gain = (point, found), gain
@@ -166,7 +168,9 @@ def _tuned_scores(
     for _ in range(3):
         scores = _scores(function, z, terms, steps, box)
         wanted = _CHANGE / np.sqrt(np.mean(scores**2, axis=1))
-        wanted = np.clip(wanted, 1e-13 * np.abs(z), np.minimum(1e-4 * np.maximum(1, np.abs(z)), np.ptp(box, axis=0) / 4))
+        wanted = np.clip(
+            wanted, 1e-13 * np.abs(z), np.minimum(1e-4 * np.maximum(1, np.abs(z)), np.ptp(box, axis=0) / 4)
+        )
         steps, before = np.where(np.isnan(wanted), steps / 100, wanted), steps
         if np.all((steps > before / 50) & (steps < before * 1e3)):
             break
@@ -178,12 +182,21 @@ def _corrected(curvature: np.ndarray, secants: list[tuple[np.ndarray, np.ndarray
     for move, change in secants:
         pushed = curvature @ move
         if 0.02 * move @ pushed < move @ change < 50 * move @ pushed:
-            curvature = curvature - np.outer(pushed, pushed) / (move @ pushed) + np.outer(change, change) / (move @ change)
+            curvature = (
+                curvature
+                - np.outer(pushed, pushed) / (move @ pushed)
+                + np.outer(change, change) / (move @ change)
+            )
     return curvature
 
 
 def ascend(
-    function: Terms, z: np.ndarray, terms: np.ndarray, box: np.ndarray, cheap_last: bool, interrupt: Callable[[np.ndarray], bool]
+    function: Terms,
+    z: np.ndarray,
+    terms: np.ndarray,
+    box: np.ndarray,
+    cheap_last: bool,
+    interrupt: Callable[[np.ndarray], bool],
 ) -> Summit:
     """From ``z``, whose terms are given.
 
@@ -197,7 +210,9 @@ def ascend(
         progress.report(count)
         scores, steps = _tuned_scores(function, z, terms, steps, box)
         if np.isnan(scores).any():
-            return replace(summit, z=z, terms=terms, outcome="the model is not valid on either side of the estimate")
+            return replace(
+                summit, z=z, terms=terms, outcome="the model is not valid on either side of the estimate"
+            )
         gradient, information = scores.sum(axis=1), scores @ scores.T
         secants = [*secants[-2:], (z - summit.z, summit.gradient - gradient)]
         step, free = _direction(_corrected(information, secants), gradient, z, box)
@@ -216,7 +231,11 @@ def ascend(
         z, terms = found
         if interrupt(z):
             return replace(summit, z=z, terms=terms, outcome="interrupted")
-    return replace(summit, outcome=f"the likelihood was still rising after {MOST_STEPS} steps") if z.size else summit
+    return (
+        replace(summit, outcome=f"the likelihood was still rising after {MOST_STEPS} steps")
+        if z.size
+        else summit
+    )
 
 
 def covariance(function: Terms, summit: Summit, box: np.ndarray) -> np.ndarray:

@@ -61,7 +61,11 @@ class Candidate:
             raise failure(density, error, _TOL)
         spectrum = density.spectrum
         main = int(np.argmin(spectrum.offsets))
-        self.centre, self._atom, self._singular = model.drift * dt, float(spectrum.atoms[0]), density.open[main]
+        self.centre, self._atom, self._singular = (
+            model.drift * dt,
+            float(spectrum.atoms[0]),
+            density.open[main],
+        )
         self.unbounded = bool(spectrum.pole[main] or self._atom)
         cusped = self.unbounded or (self._singular and spectrum.log_ratio[main] > -math.log(4))
         # Of the paths, those that make the singularity: with finite activity, the ones with hardly a jump.
@@ -76,7 +80,9 @@ class Candidate:
         panels = max(1, math.ceil(math.log2(reach / self._density.rungs.edges[0]) / 2))
         if not self._singular:
             panels += 12
-        distances = np.append(np.exp2(-2.0 * (np.arange(panels)[:, None] + _NODES)), [4.0**-panels, 4.0 ** (1 - panels)])
+        distances = np.append(
+            np.exp2(-2.0 * (np.arange(panels)[:, None] + _NODES)), [4.0**-panels, 4.0 ** (1 - panels)]
+        )
         masses = reach * distances * self._density(end * distances)[0]
         power = np.log(masses[-1] / masses[-2]) / math.log(4)  # what is left is a power of the distance
         return float(math.log(4) * np.sum(masses[:-2].reshape(panels, -1) @ _WEIGHTS) + masses[-2] / power)
@@ -110,7 +116,14 @@ def candidates(models: list[Model], dt: float, span: tuple[float, float]) -> lis
     for model in models:
         model.require_randomness()
     requests = [  # without the drift, so that distances from a singular point keep their digits
-        Request(replace(model, drift=0.0), np.array([dt]), (span[0] - model.drift * dt, span[1] - model.drift * dt), _TOL, _AIM, finest=32)
+        Request(
+            replace(model, drift=0.0),
+            np.array([dt]),
+            (span[0] - model.drift * dt, span[1] - model.drift * dt),
+            _TOL,
+            _AIM,
+            finest=32,
+        )
         for model in models
     ]
     return [

@@ -1,0 +1,5 @@
+"""``python -m symlevy_gpu``."""
+
+from .cli import main
+
+raise SystemExit(main())
