@@ -14,6 +14,8 @@ from .backend.arrays import to_host
 
 def number(value: Any, name: str, *, above: float = -math.inf, below: float = math.inf) -> float:
     """One finite real number, strictly between the limits."""
+    if type(value) is float and above < value < below:
+        return value
     array = HOST.real(value, name)
     if array.ndim:
         raise TypeError(f"{name} must be one number, not an array of shape {array.shape}")

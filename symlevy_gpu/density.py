@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import checks
-from .backend import Array, Backend, memory, progress, resolve
+from .backend import Array, Backend, memory, progress, resolve, threads
 from .backend.arrays import to_host
 from .backend.special import finite_range
 from .process import LevyProcess, require_process
@@ -17,6 +17,8 @@ from .solver.density import Density
 from .solver.exponent import Model
 from .solver.plan import Request
 from .solver.refine import failure, rows_in_batch, tabulate_densities
+
+_MANY = 2**20  # points
 
 
 def solve(process: LevyProcess, t: Any, x: Any, tol: float = 1e-10, backend: Any = None) -> Solution:
@@ -57,13 +59,12 @@ def solve(process: LevyProcess, t: Any, x: Any, tol: float = 1e-10, backend: Any
     device = resolve(backend, x, t)
     with device.active():
         job = Job(device, times, x, tol)
-        p, error = job.outputs(1)
         model = process._model(device)
         for rows, request in job.requests(model):
             (density,) = tabulate_densities(device, [request])
-            error[0, rows] = job.fill(density, p[0, rows, :])
+            job.error[0, rows] = job.fill(density, job.p[0, rows, :])
             progress.report(rows.stop, times.size)
-        return job.solution(p, error, atoms(model, times), ())
+        return job.solution(atoms(model, times), ())
 
 
 def atoms(model: Model, times: np.ndarray) -> np.ndarray:
@@ -82,22 +83,27 @@ class Job:
         memory.require(backend, 8 * values, f"a result of {processes * times.size} x {count} values")
         self.x = backend.real(x, "x")
         self._points = backend.xp.reshape(self.x, (-1,))
-        self._span = finite_range(backend, self._points) or (0.0, 0.0)
+        shape = processes, times.size
+        self.p, self.error = backend.empty((*shape, count)), np.empty(shape)
+        # Scanning the points and mapping fresh pages take as long as planning, so they go on beside it.
+        beside = backend.is_numpy and count >= _MANY
+        self._span = threads.start(lambda: finite_range(backend, self._points) or (0.0, 0.0), parallel=beside)
+        self.wait_for_pages = threads.start(self._touch_pages, parallel=beside)
 
-    def outputs(self, processes: int) -> tuple[Array, np.ndarray]:
-        """Room for the densities and for their errors."""
-        shape = processes, self.times.size
-        return self.backend.empty((*shape, self._points.shape[0])), np.empty(shape)
+    def _touch_pages(self) -> None:
+        if self.backend.is_numpy:
+            self.p.reshape(-1)[: 4 * _MANY : 512] = 0
 
     def requests(self, model: Model) -> list[tuple[slice, Request]]:
         """The times in batches, each with its place among them."""
         model.require_randomness()
         times = self.times.ravel()
         batches = memory.slices(times.size, 1 if model.jumps.outer else rows_in_batch(self.backend))
-        return [(rows, Request(model, times[rows], self._span, self.tol, self.tol)) for rows in batches]
+        return [(rows, Request(model, times[rows], self._span(), self.tol, self.tol)) for rows in batches]
 
     def fill(self, density: Density, out: Array) -> np.ndarray:
         """Write the density to ``out`` and return its errors. Raises AccuracyError if one is above the tolerance."""
+        self.wait_for_pages()
         density(self._points, out)
         error = np.maximum(density.error, density.inner_error)
         if error.max() > self.tol:  # the fault may lie where no point does
@@ -120,8 +126,8 @@ class Job:
         floor = density.fit_error + density.spectrum_error
         return np.maximum(np.nan_to_num(to_host(worst), nan=np.inf, posinf=np.inf), floor)
 
-    def solution(self, p: Array, error: np.ndarray, atom: np.ndarray, leading: tuple[int, ...]) -> Solution:
+    def solution(self, atom: np.ndarray, leading: tuple[int, ...]) -> Solution:
         backend, shape = self.backend, (*leading, *self.times.shape)
-        error, atom = (backend.asarray(np.reshape(each, shape)) for each in (error, atom))
-        p = backend.xp.reshape(p, (*shape, *self.x.shape))
+        error, atom = (backend.asarray(np.reshape(each, shape)) for each in (self.error, atom))
+        p = backend.xp.reshape(self.p, (*shape, *self.x.shape))
         return Solution(self.x, backend.asarray(self.times), p, error, atom)

@@ -6,14 +6,13 @@ Each is a symmetric measure and a tilt, and is solved from that measure like any
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .checks import non_negative, number
-from .process import LevyProcess
+from .process import Analytic, LevyProcess
 
 
 def _exponential(y: Any, height: float, decay: float) -> Any:
@@ -49,7 +48,7 @@ def variance_gamma(sigma: float, nu: float, theta: float = 0.0) -> LevyProcess:
     """
     sigma, nu, theta = number(sigma, "sigma", above=0), number(nu, "nu", above=0), number(theta, "theta")
     decay = math.hypot(theta / sigma, math.sqrt(2 / nu)) / sigma
-    return LevyProcess(partial(_exponential, height=1 / nu, decay=decay), 1, theta=theta / sigma**2)
+    return LevyProcess(Analytic(_exponential, height=1 / nu, decay=decay), 1, theta=theta / sigma**2)
 
 
 def normal_inverse_gaussian(alpha: float, delta: float, beta: float = 0.0) -> LevyProcess:
@@ -60,7 +59,7 @@ def normal_inverse_gaussian(alpha: float, delta: float, beta: float = 0.0) -> Le
     """
     alpha, delta = number(alpha, "alpha", above=0), number(delta, "delta", above=0)
     beta = number(beta, "beta", above=-alpha, below=alpha)
-    return LevyProcess(partial(_bessel, alpha=alpha, delta=delta), 2, theta=beta)
+    return LevyProcess(Analytic(_bessel, alpha=alpha, delta=delta), 2, theta=beta)
 
 
 def cgmy(C: float, G: float, M: float, Y: float) -> LevyProcess:
@@ -70,7 +69,7 @@ def cgmy(C: float, G: float, M: float, Y: float) -> LevyProcess:
     ``C Gamma(-Y) ((M - iw)**Y - M**Y + (G + iw)**Y - G**Y)``, or its limit at Y = 0 and Y = 1.
     """
     C, G, M = (number(value, name, above=0) for value, name in ((C, "C"), (G, "G"), (M, "M")))
-    mu = partial(_exponential, height=C, decay=(G + M) / 2)
+    mu = Analytic(_exponential, height=C, decay=(G + M) / 2)
     return LevyProcess(mu, 1 + number(Y, "Y", below=2), theta=(G - M) / 2)
 
 
@@ -79,7 +78,7 @@ def tempered_stable(alpha: float, c: float, decay: float) -> LevyProcess:
     alpha, c = number(alpha, "alpha", below=2), number(c, "c", above=0)
     if (decay := non_negative(decay, "decay")) == 0 and alpha <= 0:
         raise ValueError(f"without decay alpha must be positive, not {alpha:g}")
-    return LevyProcess(partial(_exponential, height=c, decay=decay), 1 + alpha)
+    return LevyProcess(Analytic(_exponential, height=c, decay=decay), 1 + alpha)
 
 
 def stable(alpha: float, scale: float = 1.0) -> LevyProcess:
@@ -91,10 +90,10 @@ def stable(alpha: float, scale: float = 1.0) -> LevyProcess:
     if alpha > 2:
         raise ValueError(f"alpha must be at most 2, not {alpha:g}")
     if alpha == 2:
-        return LevyProcess(partial(_constant, height=0.0), 0, sigma=math.sqrt(2) * scale)
+        return LevyProcess(Analytic(_constant, height=0.0), 0, sigma=math.sqrt(2) * scale)
     index = (1 + alpha) - 1  # as the solver will see it; near 2, the last bit matters
     height = scale**index * math.gamma(1 + index) * math.sin(math.pi * min(index, 2 - index) / 2) / math.pi
-    return LevyProcess(partial(_constant, height=height), 1 + alpha)
+    return LevyProcess(Analytic(_constant, height=height), 1 + alpha)
 
 
 def meixner(a: float, d: float, b: float = 0.0) -> LevyProcess:
@@ -103,7 +102,7 @@ def meixner(a: float, d: float, b: float = 0.0) -> LevyProcess:
     Its exponent is ``2 d log(cos(b / 2) / cosh((a w - i b) / 2))``.
     """
     a, d, b = number(a, "a", above=0), number(d, "d", above=0), number(b, "b", above=-math.pi, below=math.pi)
-    return LevyProcess(partial(_hyperbolic, a=a, d=d), 2, theta=b / a)
+    return LevyProcess(Analytic(_hyperbolic, a=a, d=d), 2, theta=b / a)
 
 
 def merton(sigma: float, rate: float, jump_std: float, jump_mean: float = 0.0) -> LevyProcess:
@@ -117,7 +116,7 @@ def merton(sigma: float, rate: float, jump_std: float, jump_mean: float = 0.0) -
         raise ValueError(f"|jump_mean| must be at most 20 times jump_std, not {abs(ratio):.3g} times")
     height = rate * math.exp(-(ratio**2) / 2) / (jump_std * math.sqrt(2 * math.pi))
     return LevyProcess(
-        partial(_gaussian, height=height, width=jump_std), 0, sigma=sigma, theta=ratio / jump_std
+        Analytic(_gaussian, height=height, width=jump_std), 0, sigma=sigma, theta=ratio / jump_std
     )
 
 

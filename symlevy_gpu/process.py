@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,10 @@ from .paths import sample_paths
 from .solver.exponent import Model
 from .solver.exponent_values import exponent_at
 from .solver.jumps import Jumps
+
+
+class Analytic(partial[Any]):
+    """A built-in family's mu. It is known to be smooth, so it is not screened for kinks and spikes."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,8 @@ class LevyProcess:
     def _model(self, backend: Backend = HOST) -> Model:
         """The checked measure. It is made anew for every call, in case ``mu`` has changed."""
         with np.errstate(all="ignore"):
-            jumps = Jumps(UserFunction(self.mu, "mu", backend).on_host, self.gamma, self.cutoff)
+            mu = UserFunction(self.mu, "mu", backend).on_host
+            jumps = Jumps(mu, self.gamma, self.cutoff, screen=not isinstance(self.mu, Analytic))
             jumps.require_tilt(self.theta, "the skew")
         return Model(jumps, self.theta, self.sigma, self.drift)
 

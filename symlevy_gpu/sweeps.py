@@ -47,9 +47,9 @@ class _Results:
     failures: dict[int, Exception] = field(default_factory=dict)
 
     @classmethod
-    def empty(cls, job: Job, count: int) -> _Results:
-        p, error = job.outputs(count)
-        return cls(p, error, np.empty_like(error))
+    def empty(cls, job: Job) -> _Results:
+        job.wait_for_pages()
+        return cls(job.p, job.error, np.empty_like(job.error))
 
     def fail(self, index: int, error: Exception) -> None:
         if isinstance(error, MemoryError | BackendError):  # no fault of this set
@@ -128,7 +128,7 @@ def _solve_batch(job: Job, batch: list[tuple[int, slice, Request]], results: _Re
 
 
 def _solve_here(job: Job, family: Family, sets: list[Any]) -> _Results:
-    results = _Results.empty(job, len(sets))
+    results = _Results.empty(job)
     for batch in _batches(job, family, sets, results):
         _solve_batch(job, batch, results)
         progress.report(batch[-1][0] + 1, len(sets))
@@ -147,7 +147,7 @@ def _task(
 
 
 def _solve_remotely(job: Job, family: Family, sets: list[Any], executor: Any, backend: Any) -> _Results:
-    results, x = _Results.empty(job, len(sets)), to_host(job.x)
+    results, x = _Results.empty(job), to_host(job.x)
     size = max(1, min(_SETS_PER_TASK, -(-len(sets) // 8), 2**25 // max(1, x.size * job.times.size)))
     parts, done = list(memory.slices(len(sets), size)), 0
     while parts:
@@ -227,7 +227,7 @@ def sweep(
             there = backend if isinstance(backend, str) else resolve(backend, x, t)
             there = "cupy" if isinstance(there, Backend) and there.is_cupy else there
             results = _solve_remotely(job, family, sets, executor, None if there is HOST else there)
-        solution = job.solution(results.p, results.error, results.atom, (len(sets),))
+        solution = job.solution(results.atom, (len(sets),))
     failures = dict(sorted(results.failures.items()))
     for index, error in list(failures.items())[:1]:
         message = f"{len(failures)} of {len(sets)} parameter sets failed and give NaN; set {index}: {error!r}"

@@ -15,6 +15,7 @@ import numpy as np
 from . import cuda
 from .errors import BackendError
 
+_HOST_TYPES = (np.ndarray, np.generic, float, int, list, tuple)
 Array = Any  # an array of any array API library
 
 
@@ -36,7 +37,7 @@ class Backend:
     def asarray(self, values: Any, dtype: Any = None) -> Array:
         """Bring ``values`` to this device, from the host or from another library."""
         if self.is_numpy:
-            return np.asarray(to_host(values), dtype=dtype)
+            return np.asarray(values if type(values) is np.ndarray else to_host(values), dtype=dtype)
         if _is_device_array(values) and array_api_compat.array_namespace(values) is self.xp:
             if array_api_compat.device(values) != self.device:
                 values = array_api_compat.to_device(values, self.device)
@@ -117,7 +118,7 @@ def _restore(module: str, device: Any) -> Backend:
 
 
 def _is_device_array(values: Any) -> bool:
-    return not isinstance(values, np.ndarray | np.generic) and array_api_compat.is_array_api_obj(values)
+    return not isinstance(values, _HOST_TYPES) and array_api_compat.is_array_api_obj(values)
 
 
 def to_host(values: Any) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 import scipy.fft
 
 from . import cuda
@@ -18,6 +19,8 @@ def fast_length(minimum: int) -> int:
 
 def _transform(name: str, backend: Backend, values: Array, n: int | None, scratch: bool) -> Array:
     if backend.is_numpy:
+        if values.size <= 2**12:  # the same algorithm, behind fewer layers
+            return getattr(np.fft, name)(values, n=n)
         workers = get_num_threads() if math.prod(values.shape) > 2**16 else 1
         return getattr(scipy.fft, name)(values, n=n, workers=workers, overwrite_x=scratch)
     result = getattr(backend.xp.fft, name)(values, n=n)

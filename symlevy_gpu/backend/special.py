@@ -12,7 +12,8 @@ import scipy.special
 
 from .arrays import Array, Backend, to_host
 from .memory import block_size, slices
-from .threads import run_each
+
+_ONE_THREAD = 2**18  # multiplications up to which OpenBLAS does not start its threads
 
 
 @cache
@@ -67,6 +68,27 @@ def frexp(backend: Backend, x: Array) -> tuple[Array, Array]:
     return x * 2.0**-exponent, xp.astype(exponent, xp.int64)
 
 
+def product(backend: Backend, left: Array, right: Array) -> Array:
+    """``left @ right`` for matrices. On the host, a small product is cut up so that BLAS keeps to one thread.
+
+    Its threads gain nothing at this size, and then spin for many milliseconds on the cores that we need next.
+    """
+    (rows, inner), columns = left.shape, right.shape[1]
+    if not backend.is_numpy or not _ONE_THREAD < rows * inner * columns < 2**26:
+        return left @ right
+    tall = min(rows, max(16, _ONE_THREAD // (inner * columns)))
+    out = np.empty((rows, columns))
+    for across in slices(columns, max(1, _ONE_THREAD // (tall * inner))):
+        for down in slices(rows, tall):
+            np.matmul(left[down], right[:, across], out=out[down, across])
+    return out
+
+
+def gather(backend: Backend, values: Array, index: Array) -> Array:
+    """``values[index]``, for vectors and indices known to be in range."""
+    return values.take(index, mode="wrap") if backend.is_numpy else backend.xp.take(values, index)
+
+
 def finite_range(
     backend: Backend, values: Array, of: Callable[[Array], Array] | None = None
 ) -> tuple[float, float] | None:
@@ -80,10 +102,10 @@ def finite_range(
         finite = xp.isfinite(part)
         return xp.stack([xp.min(xp.where(finite, each, math.inf)) for each in (part, -part)])
 
-    blocks = list(slices(values.shape[0], 4 * block_size(backend)))
+    blocks = list(slices(values.shape[0], (4 if of else 8) * block_size(backend)))
     if not blocks:
         return None
-    found = xp.stack(run_each(ends, blocks, parallel=backend.is_numpy and len(blocks) > 8))
+    found = xp.stack([ends(block) for block in blocks])
     low, high = to_host(xp.min(found, axis=0)).tolist()
     return (low, -high) if low < math.inf else None
 

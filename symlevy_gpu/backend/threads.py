@@ -49,3 +49,11 @@ def run_each(task: Callable[[T], R], items: Iterable[T], *, parallel: bool = Tru
     if not parallel or len(items) < 2 or (count := get_num_threads()) == 1:
         return [task(item) for item in items]
     return list(_pool(count, os.getpid()).map(np.errstate(all="ignore")(task), items))
+
+
+def start(task: Callable[[], R], *, parallel: bool = True) -> Callable[[], R]:
+    """Begin ``task`` beside the caller, and return a function that waits for its result."""
+    if not parallel or (count := get_num_threads()) == 1:
+        result = task()
+        return lambda: result
+    return _pool(count, os.getpid()).submit(np.errstate(all="ignore")(task)).result

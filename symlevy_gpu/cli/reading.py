@@ -215,6 +215,13 @@ def _delimiter(path: Path, text: str) -> str:
     return "\x1f"
 
 
+def _is_comment(cells: list[str]) -> bool:
+    """Unlike #DIV/0!, #### or #N/A."""
+    return cells[0].startswith("#") and not (
+        cells[0].endswith(("!", "?", "#")) or numbers.is_missing(cells[0])
+    )
+
+
 def _used(cells: list[str]) -> int:
     return max(index for index, cell in enumerate(cells) if cell) + 1
 
@@ -223,7 +230,7 @@ def _header_row(rows: list[_Row], width: int, column: str | None) -> tuple[int |
     """Which row is the header, if any, and which is the first with data."""
 
     def is_body(cells: list[str]) -> bool:
-        return 2 * _used(cells) > width and _is_data(cells) and not cells[0].startswith("#")
+        return 2 * _used(cells) > width and _is_data(cells) and not _is_comment(cells)
 
     if column and not column.isdecimal():
         for index, (_, cells) in enumerate(rows[:200]):
@@ -262,13 +269,8 @@ def _fill(table: Table, rows: list[_Row]) -> None:
     last = max((line for line, cells in rows if _is_data(cells)), default=0)
     for line, cells in rows:
         words_only = not (_is_data(cells) or all(map(numbers.is_missing, cells)))
-        comment = (
-            cells[0].startswith("#")
-            and not cells[0].endswith(("!", "?", "#"))
-            and not numbers.is_missing(cells[0])
-        )
         repeated = list(map(_key, cells[:width])) == list(map(_key, table.header))
-        if comment or repeated or (words_only and line > last and (width > 1 or " " in cells[0])):
+        if _is_comment(cells) or repeated or (words_only and line > last and (width > 1 or " " in cells[0])):
             skipped.append(line)
             continue
         table.lines.append(line)

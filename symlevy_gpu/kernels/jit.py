@@ -8,6 +8,8 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 
 from ..backend import Backend
 from ..backend.memory import slices
@@ -15,7 +17,9 @@ from ..backend.threads import get_num_threads, run_each
 from .table import COLUMNS, DEGREE, Curve, Table
 
 _NODES_PER_TASK = 2**16
-_POINTS_PER_TASK = 2**17
+_POINTS_PER_TASK = 2**18
+_RUN = 256
+_ONE = np.float64(1).view(np.uint64)
 
 
 def _compiled(**options: Any) -> Callable[[Callable[..., None]], Any]:
@@ -101,28 +105,61 @@ def spread(
     return grid
 
 
-@_compiled()
+@intrinsic
+def _polynomial(context: Any, data: Any, start: Any, s: Any) -> tuple[Any, Callable[..., Any]]:
+    """The polynomial whose coefficients begin at ``data[start]``, four of them at a time.
+
+    Left alone, the compiler either loads them one by one or gathers them across points; both are slower.
+    """
+
+    def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array, index, s = target.make_array(signature.args[0])(target, builder, arguments[0]), *arguments[1:]
+        four, lane = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
+        groups = builder.bitcast(builder.gep(array.data, [index]), four.as_pointer())
+
+        def step(high: Any, factor: Any, low: Any) -> Any:
+            return builder.fadd(builder.fmul(high, factor, flags=["contract"]), low, flags=["contract"])
+
+        square = builder.fmul(s, s)
+        fourth = builder.insert_element(four(None), builder.fmul(square, square), lane(0))
+        fourth = builder.shuffle_vector(fourth, fourth, ir.VectorType(lane, 4)(None))
+        total, *rest = (
+            builder.load(builder.gep(groups, [lane(k)]), align=8) for k in range(DEGREE // 4, -1, -1)
+        )
+        for group in rest:
+            total = step(total, fourth, group)
+        a, b, c, d = (builder.extract_element(total, lane(k)) for k in range(4))
+        return step(step(d, square, b), s, step(c, square, a))
+
+    return numba.float64(data, start, s), generate
+
+
+@_compiled(fastmath={"contract"})
 def _evaluate_row(
     data: np.ndarray, centre: float, first: int, panels: int, end: float, x: np.ndarray, out: np.ndarray
 ) -> None:
-    inner = 2.0**first
-    last_side = data.shape[0] - 1
-    for point in range(x.size):
-        offset = x[point] - centre
-        if math.isnan(offset):
-            out[point] = offset
-            continue
-        distance = min(abs(offset), end)
-        biased = np.float64(max(distance, inner)).view(np.int64) >> 52
-        scaled = distance * np.int64((2046 - biased) << 52).view(np.float64) * panels
-        whole = int(scaled)
-        s = scaled - whole
-        side = np.uint64(last_side if offset < 0 else 0)
-        piece = np.uint64(whole + (biased - 1023 - first) * panels)
-        value = data[side, piece, DEGREE]
-        for power in range(DEGREE - 1, -1, -1):
-            value = value * s + data[side, piece, power]
-        out[point] = min(max(value, data[side, piece, DEGREE + 1]), data[side, piece, DEGREE + 2])
+    """In short runs of two passes: the first finds the panels and is vectorised, and the second has no branch."""
+    inner, flat = 2.0**first, data.ravel()
+    left, base = np.uint64((data.shape[0] - 1) * data.shape[1]), np.uint64((first + 1023) * panels)
+    shift = np.uint64(52 - round(math.log2(panels)))  # the bits that are left name the panel
+    starts, places = np.empty(_RUN, np.uint64), np.empty(_RUN)
+    for begin in range(0, x.size, _RUN):
+        points, values = x[begin : begin + _RUN], out[begin : begin + _RUN]
+        for i in range(points.size):
+            offset = points[i] - centre
+            distance = abs(offset) if abs(offset) < end else end
+            central = distance < inner  # such a point is moved into the first octave, and its panel back
+            bits = np.float64(distance + (inner if central else 0.0)).view(np.uint64)
+            s = np.uint64((bits << (np.uint64(64) - shift)) >> np.uint64(12) | _ONE).view(np.float64) - 1
+            places[i] = s if offset == offset else offset
+            piece = (bits >> shift) - (base if central else base - np.uint64(panels))
+            starts[i] = (piece + (left if offset < 0 else np.uint64(0))) * np.uint64(COLUMNS)
+        for i in range(points.size):
+            at, s = starts[i], places[i]
+            value = _polynomial(flat, at, s)
+            low, high = flat[at + np.uint64(DEGREE + 1)], flat[at + np.uint64(DEGREE + 2)]
+            value = low if value < low else value
+            values[i] = high if value > high else value
 
 
 def evaluate(backend: Backend, table: Table, x: np.ndarray, out: np.ndarray) -> None:
@@ -179,4 +216,4 @@ def lookup(backend: Backend, curve: Curve, x: np.ndarray, out: np.ndarray) -> No
         part = np.require(x[points], requirements="CW")
         _lookup(edges, data, float(curve.centre), curve.even, curve.growing, part, out[points])
 
-    run_each(task, slices(x.size, _POINTS_PER_TASK // 4))
+    run_each(task, slices(x.size, _POINTS_PER_TASK // 8))

@@ -6,8 +6,8 @@ import math
 
 from ..backend import Array, Backend
 from ..backend.memory import block_size, slices
-from ..backend.special import frexp, scatter_add, sum_runs
-from ..backend.threads import run_each
+from ..backend.special import frexp, gather, scatter_add, sum_runs
+from ..backend.threads import get_num_threads, run_each
 from .table import COLUMNS, DEGREE, Curve, Table
 
 
@@ -42,34 +42,38 @@ def spread(
 
 
 def evaluate(backend: Backend, table: Table, x: Array, out: Array) -> None:
-    xp = backend.xp
+    xp, panels = backend.xp, table.panels
     rows, sides, pieces, _ = table.data.shape
-    flat = xp.reshape(table.data, (-1, COLUMNS))
-    row_starts = sides * pieces * xp.arange(rows, dtype=xp.int64, device=backend.device)[:, None]
-    inner, end = backend.asarray(2.0**table.first), backend.asarray(table.end)
+    by_column = xp.reshape(xp.reshape(table.data, (-1, COLUMNS)).T, (-1,))
+    columns = [by_column[part] for part in slices(by_column.shape[0], rows * sides * pieces)]
+    row_starts = (backend.arange(0, rows) * (sides * pieces) - (table.first + 1) * panels)[:, None]
+    inner, end = 2.0**table.first, backend.asarray(table.end)
 
     def block(where: tuple[slice, slice]) -> None:
         batch, points = where
         offset = x[points] - table.centres[batch][:, None]
         distance = xp.minimum(xp.abs(offset), end)  # NaN stays NaN
-        normal = xp.where(distance >= inner, distance, inner)
-        mantissa, exponent = frexp(backend, normal)
-        mantissa = mantissa * (2 * table.panels)
-        whole = xp.floor(mantissa)
-        small = ~(distance >= inner)
-        scaled = xp.where(small, distance / inner * table.panels, mantissa)
-        whole = xp.where(distance < inner, xp.floor(scaled), whole)
-        index = (
-            xp.astype(whole, xp.int64) + (xp.astype(exponent, xp.int64) - (table.first + 1)) * table.panels
-        )
-        index += row_starts[batch, :]
+        central = xp.astype(distance < inner, xp.float64)  # these are moved into the first octave, and back
+        s, exponent = frexp(backend, distance + central * inner)
+        s *= 2 * panels
+        index = xp.floor(s)
+        s -= index
+        index += (xp.astype(exponent, xp.float64) - central) * panels + row_starts[batch, :]
         if sides == 2:
-            index += xp.astype(offset < 0, xp.int64) * pieces
-        panel = xp.take(flat, xp.reshape(index, (-1,)), axis=0)
-        value = _clamped(backend, panel, horner(panel, xp.reshape(scaled - whole, (-1,))))
-        out[batch, points] = xp.reshape(value, offset.shape)
+            index += xp.astype(offset < 0, xp.float64) * pieces
+        index = xp.reshape(xp.astype(xp.where(index >= 0, index, 0.0), xp.int64), (-1,))
+        s, value = xp.reshape(s, (-1,)), gather(backend, columns[DEGREE], index)
+        for power in range(DEGREE - 1, -1, -1):
+            value *= s
+            value += gather(backend, columns[power], index)
+        value = xp.maximum(value, gather(backend, columns[DEGREE + 1], index))
+        out[batch, points] = xp.reshape(
+            xp.minimum(value, gather(backend, columns[DEGREE + 2], index)), offset.shape
+        )
 
-    size = block_size(backend) // 4  # a point gathers a whole panel
+    size = block_size(backend) * (
+        2 if get_num_threads() > 1 else 1
+    )  # threads need longer spells without the GIL
     tall = max(1, size // max(1, x.shape[0]))
     blocks = [(batch, points) for batch in slices(rows, tall) for points in slices(x.shape[0], size)]
     run_each(block, blocks, parallel=backend.is_numpy and math.prod(out.shape) > 2**17)
@@ -90,15 +94,11 @@ def lookup(backend: Backend, curve: Curve, x: Array, out: Array) -> None:
             far = xp.log(xp.abs(gap)) + xp.log(xp.abs(scale))
             line = xp.expm1(s) if curve.growing else xp.where(s < 1e300, xp.log1p(s), far)
             value = xp.where(outside, panel[:, 0] + panel[:, 1] * line, value)
-        out[points] = _clamped(backend, panel, value)
+        out[points] = xp.minimum(xp.maximum(value, panel[:, DEGREE + 1]), panel[:, DEGREE + 2])
 
     run_each(
         block, slices(x.shape[0], block_size(backend) // 4), parallel=backend.is_numpy and x.shape[0] > 2**16
     )
-
-
-def _clamped(backend: Backend, panel: Array, value: Array) -> Array:
-    return backend.xp.minimum(backend.xp.maximum(value, panel[:, DEGREE + 1]), panel[:, DEGREE + 2])
 
 
 def horner(panel: Array, s: Array) -> Array:

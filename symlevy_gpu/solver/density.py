@@ -99,6 +99,10 @@ class Density:
     def _continue_inwards(self, near: np.ndarray) -> None:
         """Set up p = base + step (r + r^2 + ... + r^n) at the distance 4^-n times the table's start."""
         spectrum, start = self.spectrum, self.rungs.edges[0]
+        if not (self.open.any() or spectrum.pole.any()):
+            self.at_centre, self._base = near[:, 0, 0].clip(0), near[:, :, 1]
+            self._inner = self._inner_end = self._log_ratio = np.zeros(len(near))
+            return
         known = self.open & (start * spectrum.settled <= 1.001)
         self._log_ratio = np.where(known, spectrum.log_ratio, -700.0)
         ratio = np.exp(self._log_ratio)

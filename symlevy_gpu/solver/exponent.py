@@ -203,7 +203,7 @@ class Exponent:
             "kink, a narrow spike or noise, smooth it or raise tol"
         )
 
-    @property
+    @cached_property
     def peaked(self) -> bool:
         """Whether the exponent may rise again between two probes, as it does for a nearly lattice measure."""
         real = self.parts["real"]

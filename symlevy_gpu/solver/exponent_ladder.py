@@ -21,6 +21,7 @@ from scipy.special import erfc
 from ..backend import HOST, Array, Backend
 from ..backend.arrays import EXTENDED, to_host
 from ..backend.memory import rows_that_fit, slices
+from ..backend.special import product
 from ..kernels import Table
 from ..transforms import DEFourierRule, GaussianNUFFT, sinc_gauss_integral
 from . import panels
@@ -127,7 +128,7 @@ def tabulate(backend: Backend, jobs: list[tuple[Survey, range]]) -> None:
     xp, kernel, resolution = backend.xp, jobs[0][0].kernel, jobs[0][0].resolution
     inputs = backend.asarray(np.concatenate([_inputs(*job) for job in jobs]))
     if resolution == 1:
-        samples = inputs @ backend.asarray(_steps_as_matrix(kernel))
+        samples = product(backend, inputs, backend.asarray(_steps_as_matrix(kernel)))
     else:
         batches = slices(inputs.shape[0], rows_that_fit(backend, 2**16 * resolution))
         samples = xp.concat([_steps(backend, kernel, resolution, inputs[rows, :]) for rows in batches])

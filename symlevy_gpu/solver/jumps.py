@@ -33,11 +33,12 @@ class Jumps:
         The outer part, as a measure of z; None without a cutoff.
     """
 
-    def __init__(self, mu: Factor, gamma: float, cutoff: float | None) -> None:
+    def __init__(self, mu: Factor, gamma: float, cutoff: float | None, *, screen: bool = True) -> None:
         self._mu, self._gamma, self.cutoff = mu, gamma, cutoff or math.inf
         self.inner = Measure(self._inner_mu if cutoff else mu, gamma)
         self.outer = Measure(self._outer_density, 0.0) if cutoff else None
-        self.inner.suspects = rough_spots(mu, gamma, min(self.inner.scale, self.cutoff / 2), self.cutoff)
+        if screen:
+            self.inner.suspects = rough_spots(mu, gamma, min(self.inner.scale, self.cutoff / 2), self.cutoff)
         if self.outer:
             self.outer.suspects = [self.cutoff - spot for spot in self.inner.suspects]
 

@@ -187,7 +187,12 @@ class Measure:
     @cached_property
     def light_tail(self) -> LightTail:
         """Needed only to tilt the measure, and only if ``large.vanishes``."""
-        y = np.union1d(self._scan[0], 1.0137 * 2.0 ** np.arange(-60, 60, 1 / 32))
+        scanned = self._scan[0][self._scan[1] > _TINY]
+        y = (
+            scanned[-1] * 2.0 ** np.arange(0, 2, 1 / 32)
+            if scanned.size
+            else 1.0137 * 2.0 ** np.arange(-60, 60, 1 / 32)
+        )
         y = y[(y >= self.small.y) & (y <= self.large.y)]
         alive = np.flatnonzero(self.values(y) > _TINY)
         if not alive.size:
@@ -231,6 +236,10 @@ class Measure:
         hard = ~(inside & (factor > _TINY) & (factor < _HUGE))
         if tilt:
             hard |= values <= _TINY
+            if self.large.vanishes:  # most of the grid lies where even the tilted tail is 0
+                tail = self.light_tail
+                dead = (values == 0) & (y > tail.end) & (tail.fit is None or y * (tail.decay - tilt) > 900)
+                rate[dead], hard[dead] = 0, False
         if hard.any():
             y = y[hard]
             logs = self.log_rate(y, values[hard], continued=tilt > 0) + tilt * y
@@ -242,7 +251,7 @@ class Measure:
         doubt = self.small.doubt * np.maximum(0, np.log(self.small.y) - np.log(y))
         doubt += self.large.doubt * np.maximum(0, np.log(y) - np.log(self.large.y))
         if continued and self.large.vanishes and (tail := self.light_tail).fit is not None:
-            beyond = y > tail.end
+            beyond = (y > tail.end) & (y < 1e9 * tail.end)
             doubt[beyond] += np.abs(_tail_basis(np.minimum(y[beyond] / tail.end, 1e200)) @ tail.wobble)
         return np.minimum(doubt, 1)
 

@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 
 from ..backend import Array, Backend
+from ..backend.special import product
 from ..kernels import DEGREE
 
 STRIDE, MARGIN = 16, 2
@@ -58,9 +59,9 @@ def fit(backend: Backend, samples: Array, lowest: float) -> tuple[Array, Array]:
     samples = xp.reshape(samples, (-1, _WINDOW))
     middle = samples[:, _WINDOW // 2]
     # In two stages, and about the middle value, so that rounding scales with each term's own size.
-    terms = (samples - middle[:, None]) @ basis
+    terms = product(backend, samples - middle[:, None], basis)
     data = backend.empty((samples.shape[0], DEGREE + 3))
-    data[:, : DEGREE + 1] = terms[:, : DEGREE + 1] @ series
+    data[:, : DEGREE + 1] = product(backend, terms[:, : DEGREE + 1], series)
     data[:, 0] += middle
     data[:, DEGREE + 1], data[:, DEGREE + 2] = lowest, math.inf
     left_over = xp.reshape(xp.abs(terms[:, DEGREE + 1 :]), (*batch, octaves, -1))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -170,18 +171,18 @@ class Rungs:
         bottom = min(LIMIT, math.frexp(64 * math.pi * resolution / min(needs.low for needs in all_needs))[1])
         return cls(top, max(tabled, (bottom - top + 1) // 2 + 1), tabled, float(high.max()), resolution)
 
-    @property
+    @cached_property
     def steps(self) -> np.ndarray:
         """The frequency step of each rung, from the bottom up."""
         return np.ldexp(math.pi / 2, -self.top - 2 * np.arange(self.count)[::-1])
 
-    @property
+    @cached_property
     def frequencies(self) -> tuple[float, float]:
         """The lowest and the highest at which the spectrum is evaluated."""
         lowest, highest = self.steps[[0, -1]] * self.resolution * [32, 512]
         return float(lowest), float(max(lowest, min(highest, self.cut)))
 
-    @property
+    @cached_property
     def edges(self) -> np.ndarray:
         """The distances at which the table's octaves end, starting with the range about the centre."""
         return np.ldexp(1.0, self.top - 2 + np.arange(2 * self.tabled + 1))

@@ -17,6 +17,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import erfc
 
+from ..backend import HOST
+from ..backend.special import product
 from ..kernels import Table
 from .profile import Profile, Samples, log_step, mantissas
 
@@ -109,7 +111,7 @@ class Survey:
         rates = samples.rates
 
         # Row i of the grid starts the window of the i-th highest octave of frequency.
-        partial = (rates @ weights.reshape(grid, -1)).reshape(-1, width, columns)
+        partial = product(HOST, rates, weights.reshape(grid, -1)).reshape(-1, width, columns)
         sums = np.ones(width) @ partial[np.arange(count)[:, None] + np.arange(width), np.arange(width)]
         moments = rates[: count - 1] @ (mantissas(resolution) ** kernel * samples.step)
         self._below = _running(moments, samples.below(kernel), 0.5**kernel) * 0.5 ** (_BELOW * kernel)
@@ -153,7 +155,7 @@ class Survey:
         """For each octave W, the integrals of ``small_share(u) * u**powers * profile`` over log y, with u = W y."""
         rows = self.octaves.stop - 1 - octaves
         windows = self._samples.rates[rows[:, None] + np.arange(_BELOW)].reshape(rows.size, -1)
-        moments = windows @ _moment_weights(self.kernel, self.resolution)
+        moments = product(HOST, windows, _moment_weights(self.kernel, self.resolution))
         moments[:, 0] += self._below[rows]
         return moments
 
