@@ -1,0 +1,76 @@
+"""Awkward inputs for each kernel. A case is a function of a backend that returns the kernel's result."""
+
+import numpy as np
+
+from symlevy_gpu.kernels import Table, evaluate, lookup, spread
+from symlevy_gpu.kernels.examples import EXAMPLES, random_curve, random_panels
+
+SPECIAL = [0.0, -0.0, np.nan, np.inf, -np.inf, 5e-324, 1e308, -1e308, 0.125, 4.0, -4.0]
+
+
+def strided(backend, values):
+    return backend.asarray(np.repeat(values, 2, axis=-1))[..., ::2]
+
+
+def spread_inputs():
+    rng = np.random.default_rng(0)
+    layouts = {
+        "empty": (np.zeros(0), 1, 32, 8),
+        "one node": (np.array([3.25]), 1, 32, 32),
+        "off the block size": (np.sort(rng.uniform(0, 900, 1153)), 1, 1000, 14),
+        "crowded": (np.sort(rng.random(2100)) ** 8 * 3, 1, 64, 32),
+        "wrapping": (np.sort(rng.uniform(-200, 200, 300)), 1, 32, 32),
+        "sparse beyond the tile": (np.sort(rng.uniform(0, 9000, 200)), 1, 9000, 22),
+        "unsorted batch": (rng.uniform(-5, 70, 129), 3, 60, 2),
+    }
+    for name, (positions, rows, size, width) in layouts.items():
+        strengths = rng.normal(size=(rows, positions.size)) + 1j * rng.normal(size=(rows, positions.size))
+        yield name, (positions, strengths, size, width, 4.7 / width)
+
+
+def spread_cases():
+    for name, (positions, strengths, *rest) in spread_inputs():
+        yield name, lambda b, p=positions, s=strengths, r=rest: spread(b, strided(b, p), strided(b, s), *r)
+
+
+def points(count):
+    return np.random.default_rng(count).standard_cauchy(count) if count != len(SPECIAL) else np.array(SPECIAL)
+
+
+def evaluate_cases():
+    for count, rows, sides in ((0, 1, 1), (1, 1, 1), (len(SPECIAL), 1, 2), (257, 3, 2), (600, 2, 1)):
+        data = random_panels(np.random.default_rng(rows), rows, sides, 25)
+
+        def case(backend, data=data, count=count):
+            table = Table(backend.asarray(data), backend.asarray(0.25 * np.arange(len(data))), -3, 4)
+            return evaluate(backend, table, strided(backend, points(count)))
+
+        yield f"{count} points, {rows} rows", case
+
+
+def lookup_cases():
+    for count, breaks, options in (
+        (0, 3, {}),
+        (1, 1, {}),
+        (len(SPECIAL), 8, {}),
+        (257, 37, {"even": True}),
+        (300, 2, {"growing": True}),
+    ):
+        curve = random_curve(np.random.default_rng(breaks), breaks, **options)
+        x = np.append(points(count), curve.edges + curve.centre) if count > 1 else points(count)
+        yield f"{count} points, {breaks} breaks", lambda b, c=curve, x=x: lookup(b, c.to(b), strided(b, x))
+
+
+# A new kernel needs one line here.
+KERNELS = {
+    "spread": spread_cases,
+    "evaluate": evaluate_cases,
+    "lookup": lookup_cases,
+}
+
+CASES = {f"{kernel}: {name}": case for kernel, cases in KERNELS.items() for name, case in cases()}
+CASES |= {f"{kernel}: the doctor's": lambda b, make=make: make(b, 700)() for kernel, make in EXAMPLES.items()}
+
+
+def assert_same(got, want):
+    np.testing.assert_allclose(got, want, rtol=1e-12, atol=1e-12, strict=True)

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import symlevy_gpu as sl
+from symlevy_gpu.fitting import ascent
+
+
+def assert_recovered(result, true):
+    estimates = result.params | {"loc": result.loc}
+    assert result.converged
+    assert all(abs(estimates[name] - value) < 3.5 * result.stderr[name] for name, value in true.items())
+
+
+@pytest.mark.parametrize(
+    ("family", "true", "dt"),
+    [
+        (sl.normal_inverse_gaussian, {"alpha": 1e-6, "delta": 1e6, "beta": 4e-7}, 1),
+        (sl.stable, {"alpha": 0.7, "scale": 1e-7}, 1),
+        (sl.meixner, {"a": 0.03, "d": 0.4, "b": -0.8}, 1),
+        (sl.tempered_stable, {"alpha": 0.9, "c": 0.002, "decay": 30}, 1),
+        (sl.cgmy, {"C": 0.03, "G": 50, "M": 80, "Y": 0.6}, 1),
+        (sl.merton, {"sigma": 0.15, "rate": 20, "jump_std": 0.03, "jump_mean": -0.02}, 1 / 252),
+        (sl.variance_gamma, {"sigma": 0.01, "nu": 0.3, "theta": -0.002}, 1),
+        (
+            sl.variance_gamma,
+            {"sigma": 0.12, "nu": 0.2, "theta": -0.14},
+            1 / 252,
+        ),  # a pole, and a third of it tied
+    ],
+)
+def test_known_parameters_are_recovered_with_no_start(family, true, dt):
+    data = family(**true).at(dt).rvs(4000, rng=3)
+    loc = 0.1 * np.quantile(np.abs(data), 0.9)
+    assert_recovered(sl.fit(family, data + loc, dt), true | {"loc": loc})
+
+
+def test_rounded_data_with_a_pole(backend):
+    rng = np.random.default_rng(0)
+    data = np.round(0.01 * np.sqrt(rng.gamma(0.25, 4, 3000)) * rng.normal(size=3000), 4)
+    result = sl.fit(sl.variance_gamma, backend.asarray(data), fixed={"theta": 0, "loc": 0})
+    assert_recovered(result, {"sigma": 0.01, "nu": 4})
+    assert np.isfinite(result.log_likelihood) and "by their number alone" in result.notes[0]
+
+
+def test_normal_estimates_and_errors_are_the_textbook_ones():
+    data = np.random.default_rng(1).normal(3, 0.005, 500)
+    result = sl.fit(sl.stable, data, fixed={"alpha": 2})
+    assert (result.params["scale"], result.loc) == pytest.approx((data.std() / 2**0.5, data.mean()), rel=1e-4)
+    assert result.stderr == pytest.approx(
+        {"scale": data.std() / 2 / 500**0.5, "loc": data.std() / 500**0.5}, rel=0.01
+    )
+    assert result.aic == pytest.approx(
+        4 - 2 * stats.norm.logpdf(data, data.mean(), data.std()).sum(), abs=1e-4
+    )
+    assert result.law().mean() == pytest.approx(result.loc)
+
+
+def test_sp500_reaches_the_maximum():
+    from arch.data import sp500
+
+    returns = np.diff(np.log(sp500.load()["Adj Close"].to_numpy()))
+    result = sl.fit(sl.normal_inverse_gaussian, returns)
+    alpha, delta, beta = result.params.values()
+    true = stats.norminvgauss.logpdf(returns, alpha * delta, beta * delta, result.loc, delta).sum()
+    assert result.log_likelihood == pytest.approx(true, abs=1e-6)
+    assert true > stats.norminvgauss.logpdf(returns, *stats.norminvgauss.fit(returns)).sum() - 1e-4
+
+
+def test_a_users_family_and_bounds():
+    def family(height, width):
+        return sl.LevyProcess(lambda y: height * np.exp(-((y / width) ** 2)), 2)
+
+    data = family(0.002, 0.02).at(1).rvs(3000, rng=1)
+    assert_recovered(
+        sl.fit(family, data, start={"height": 0.01, "width": 0.05}), {"height": 0.002, "width": 0.02}
+    )
+    with pytest.warns(sl.FitWarning, match="width is on its bound"):
+        result = sl.fit(family, data, start={"height": 0.01}, bounds={"width": (0.04, 0.1)})
+    assert result.at_bounds == ("width",) and result.params["width"] == pytest.approx(0.04)
+    assert np.isnan(result.stderr["width"])
+
+
+def test_failure_to_converge_is_reported(monkeypatch):
+    monkeypatch.setattr(ascent, "MOST_STEPS", 1)
+    with pytest.warns(sl.FitWarning, match="did not converge"):
+        assert not sl.fit(
+            sl.stable, np.random.default_rng(0).standard_cauchy(300), start={"scale": 50}
+        ).converged
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"data": [1.0, np.nan] * 9}, "9 NaN"),
+        ({"data": np.ones(30)}, "not all equal"),
+        ({"data": np.ones((9, 9))}, "one series"),
+        ({"fixed": {"beta": 0}}, "the parameters are alpha, scale, loc"),
+        ({"fixed": {"alpha": 3}}, "not valid: alpha must be at most 2"),
+        ({"bounds": {"alpha": (2, 1)}}, "low < high"),
+        ({"family": lambda height: sl.stable(1, height)}, "height needs a value"),
+    ],
+)
+def test_bad_input(changes, words):
+    with pytest.raises(ValueError, match=words):
+        sl.fit(**{"family": sl.stable, "data": np.arange(20.0)} | changes)

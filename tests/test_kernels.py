@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from numpy.polynomial.polynomial import polyval
+
+from symlevy_gpu.backend import HOST
+from symlevy_gpu.backend.arrays import to_host
+from symlevy_gpu.kernels import COLUMNS, DEGREE, Table, evaluate, lookup, spread, use_kernels
+from symlevy_gpu.kernels.examples import random_curve, random_panels
+
+from .kernel_cases import CASES, assert_same, spread_inputs
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_every_version_matches_the_portable_one(backend, name):
+    with backend.active():
+        got = to_host(CASES[name](backend))
+    with use_kernels("portable"), HOST.active():
+        assert_same(got, CASES[name](HOST))
+
+
+@pytest.mark.parametrize(
+    ("name", "inputs"), spread_inputs(), ids=lambda each: each if isinstance(each, str) else ""
+)
+def test_spread_is_its_direct_sum(backend, name, inputs):
+    positions, strengths, size, width, decay = inputs
+    want = np.zeros((len(strengths), size), complex)
+    for position, column in zip(positions, strengths.T, strict=True):
+        for cell in int(np.floor(position)) + np.arange(1 - width // 2, 1 + width // 2):
+            want[:, cell % size] += column * np.exp(-decay * (cell - position) ** 2)
+    got = spread(backend, backend.asarray(positions), backend.asarray(strengths), size, width, decay)
+    assert_same(to_host(got), want)
+
+
+def test_evaluate_finds_the_panel_that_the_layout_names(backend):
+    data = random_panels(np.random.default_rng(0), 1, 2, 13)
+    edges = np.array([0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, np.inf])
+    x = np.random.default_rng(1).uniform(-5, 5, 500)
+    piece = np.searchsorted(edges, np.abs(x), side="right") - 1
+    panel = data[0, (x < 0).astype(int), piece]
+    want = polyval((np.abs(x) - edges[piece]) / np.diff(edges)[piece], panel.T[: DEGREE + 1], tensor=False)
+    got = evaluate(backend, Table(backend.asarray(data), backend.zeros(1), 0, 4), backend.asarray(x))
+    assert_same(to_host(got)[0], want.clip(-1.5, 1.5))
+
+
+def test_lookup_is_polynomial_inside_and_straight_outside(backend):
+    curve, x = random_curve(np.random.default_rng(0), 9), np.linspace(-6, 6, 301)
+    piece = np.searchsorted(curve.edges, x - curve.centre, side="right")
+    panel = curve.data[piece].T
+    s = (x - curve.centre - panel[COLUMNS]) * panel[COLUMNS + 1]
+    inside = polyval(s, panel[: DEGREE + 1], tensor=False).clip(-1.5, 1.5)
+    want = np.where(piece % 9 == 0, panel[0] + panel[1] * np.log1p(s), inside)
+    with backend.active():
+        assert_same(to_host(lookup(backend, curve.to(backend), backend.asarray(x))), want)

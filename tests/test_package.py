@@ -1,0 +1,76 @@
+"""The public names, the layers, and what importing costs."""
+
+import ast
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import symlevy_gpu as sl
+
+PACKAGE = Path(sl.__file__).parent
+LAYERS = {"backend": 0, "kernels": 1, "transforms": 2, "solver": 3, "cli": 5, "__main__": 5}  # the rest are 4
+
+
+def python(code):
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.strip()
+
+
+def test_public_names():
+    assert " ".join(sl.__all__) == (
+        "AccuracyError AccuracyWarning BackendError Fit FitWarning Law LevyProcess Quote SizeError Solution Sweep "
+        "SweepWarning cgmy european_price european_quote evolve fit get_num_threads meixner merton "
+        "normal_inverse_gaussian set_num_threads solve solve_tanaka stable sweep tempered_stable variance_gamma"
+    )
+
+
+def test_imports_follow_the_layers():
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        layer = LAYERS.get(parts[0], 4)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                assert LAYERS.get((node.module or "").partition(".")[0], 4) <= layer, path
+            elif isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
+                names = [getattr(node, "module", "")] + [alias.name for alias in node.names]
+                assert layer <= 1 or not {name.partition(".")[0] for name in names} & {
+                    "cupy",
+                    "cupyx",
+                    "numba",
+                }, path
+
+
+def test_import_and_a_small_job_load_nothing_heavy():
+    code = """
+import os, sys
+os.environ.pop("SYMLEVY_KERNELS", None)
+import symlevy_gpu as sl
+sl.solve(sl.stable(1.5), 1, [0, 1])
+print([name for name in ("cupy", "numba", "matplotlib", "scipy.stats") if name in sys.modules])"""
+    assert python(code) == "[]"
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no CPU affinity on this system")
+def test_threads_respect_affinity():
+    code = """
+import os, symlevy_gpu as sl
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+sl.set_num_threads(8)
+print(sl.get_num_threads())"""
+    assert python(code) == "1"
+
+
+def test_the_thread_count_does_not_change_results():
+    try:
+        sl.set_num_threads(1)
+        assert sl.get_num_threads() == 1
+        alone = sl.solve_tanaka(sl.variance_gamma(1, 1), 1, 2**15).p
+    finally:
+        sl.set_num_threads(None)
+    assert abs(sl.solve_tanaka(sl.variance_gamma(1, 1), 1, 2**15).p - alone).max() < 1e-14
+    with pytest.raises(ValueError, match="positive integer"):
+        sl.set_num_threads(0)

@@ -1,0 +1,74 @@
+"""Files as people save them give the clean file's returns, or a message with the row and the cause."""
+
+import numpy as np
+import pytest
+
+from symlevy_gpu.cli import _parser, fit
+
+DAYS, PRICES = [9, 10, 11, 12, 13], [1228.1, 1244.78, 999.5, 1269.73, 1275.0]
+
+
+def table(row="2020-01-{day:02},{price}", header="Date,Close", order=range(5), end="\n"):
+    european = [f"{price:,.2f}".translate(str.maketrans(",.", ".,")) for price in PRICES]
+    return (
+        end.join([header, *(row.format(day=DAYS[i], price=PRICES[i], european=european[i]) for i in order)])
+        + end
+    )
+
+
+def returns(tmp_path, content, *extra):
+    (tmp_path / "a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    words = ["fit", str(tmp_path / "a.csv"), "--column", "Close", "--prices", "--model", "nig", *extra]
+    return fit._observations(_parser().parse_args(words))[0]
+
+
+SAME = {
+    "clean": table(),
+    "byte-order mark": table(end="\r\n").encode("utf-8-sig"),
+    "UTF-16": table("2020-01-{day:02}\t{price}", "Date\tClose").encode("utf-16"),
+    "UTF-16 unmarked": table().encode("utf-16-be"),
+    "code page": table("2020-01-{day:02},£{price}").encode("cp1252"),
+    "European": table("{day}.01.2020;{european}", "Datum;Close"),
+    "declared separator": "sep=|\n" + table("2020-01-{day:02}|{price}", "Date|Close"),
+    "thousands": table('"Jan {day}, 2020","{price:,}"'),
+    "title and blanks": "Index, daily\nexported 2020-02-01\n\n"
+    + table(end="\n,\n\n")
+    + "Source: the exchange\n",
+    "letter case": table(header=" DATE , close "),
+    "newest first": table("1/{day}/2020,{price}", order=range(4, -1, -1)),
+    "shuffled": table(order=[2, 0, 1, 4, 3]),
+    "missing": table().replace("\n2020-01-09", "\n2020-01-08,null\n2020-01-09"),
+    "one column": table("{european}", "Close"),
+    "clock": table("2020-01-01,{day}:30,{price}", "Date,Time,Close", range(4, -1, -1)),
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_the_same_returns(tmp_path, name):
+    np.testing.assert_array_equal(returns(tmp_path, SAME[name]), np.diff(np.log(PRICES)))
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (table().replace("999.5", "9x9"), "row 4: '9x9'.*not a number"),
+        (table().replace("999.5", "-1"), "row 4: the price -1"),
+        (table().replace("999.5", "1,999.5"), "row 4: it has 3 cell"),
+        (table().replace("999.5", '"999,5"'), "row 4.*decimal mark"),
+        (table().replace("999.5", "9%"), "row 4.*unit"),
+        (table().replace("-11", "-10"), "row 4.*in row 3 too"),
+        (table() + "Total,6017\n", "row 7: 'Total'"),
+        (table("2020-01-{day:02};1.2{day:02}", "Date;Close"), "row 2.*--decimal"),
+        (table(header="Date,Last"), "no column 'Close'.*'Last'"),
+        (b"PK\x03\x04", "save it as CSV"),
+        ("", "no rows"),
+    ],
+)
+def test_a_message_names_the_row_and_the_cause(tmp_path, content, words):
+    with pytest.raises(ValueError, match=words):
+        returns(tmp_path, content)
+
+
+def test_options_settle_what_the_file_leaves_open(tmp_path):
+    got = returns(tmp_path, "Close\n1.200\n900\n", "--decimal", ",", "--order", "newest-first")
+    assert got == pytest.approx([np.log(1200 / 900)])

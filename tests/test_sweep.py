@@ -1,0 +1,86 @@
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import symlevy_gpu as sl
+from symlevy_gpu import sweeps
+from symlevy_gpu.backend.arrays import to_host
+
+from . import truth
+
+X = np.array([0, 0.3, -2, 40])
+
+
+def test_mixed_sets_match_single_solves(backend):
+    def family(gamma, **options):
+        return sl.LevyProcess(lambda y: np.exp(-y), gamma, **options)
+
+    sets = [
+        {"gamma": 1},
+        {"gamma": 0},
+        {"gamma": 2.5, "theta": 0.5},
+        {"gamma": 2, "cutoff": 3},
+        {"gamma": -1, "sigma": 1e-3},
+    ]
+    result = sl.sweep(family, sets, [0.3, 2], backend.asarray(X))
+    for values, p, atom in zip(sets, to_host(result.p), to_host(result.atom), strict=True):
+        alone = sl.solve(family(**values), [0.3, 2], X)
+        np.testing.assert_allclose(p, alone.p, rtol=1e-10, atol=1e-11)
+        np.testing.assert_allclose(atom, alone.atom)
+
+
+def test_sets_share_ladders(monkeypatch):
+    sizes, real = [], sweeps.tabulate_densities
+    monkeypatch.setattr(
+        sweeps, "tabulate_densities", lambda b, requests: sizes.append(len(requests)) or real(b, requests)
+    )
+    scales = np.geomspace(0.1, 10, 40)
+    np.testing.assert_allclose(
+        sl.sweep(sl.stable, {"alpha": 1, "scale": scales}, 1, X).p,
+        truth.cauchy_pdf(X, scales[:, None]),
+        rtol=1e-10,
+    )
+    assert sizes == [40]
+
+
+@pytest.mark.parametrize("threads", [0, 2])
+def test_bad_sets_lose_none_of_the_others(threads):
+    measures = [lambda y: 1 / np.pi, lambda y: -y, lambda y: 1.0 * (y < 1), None, lambda y: 2 / np.pi]
+    with ThreadPoolExecutor(2) as pool, pytest.warns(sl.SweepWarning, match="3 of 5"):
+        result = sl.sweep(
+            lambda index: sl.LevyProcess(measures[index], 2), range(5), 1, X, pool if threads else None
+        )
+    assert [type(error) for error in result.failures.values()] == [ValueError, sl.AccuracyError, TypeError]
+    assert np.isnan(result.p[1:4]).all()
+    np.testing.assert_allclose(result.p[[0, 4]], truth.cauchy_pdf(X, np.array([[1], [2]])), rtol=1e-10)
+
+
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::DeprecationWarning:distributed", "ignore:Port:UserWarning"
+)
+def test_a_dask_cluster_that_loses_a_worker(tmp_path):
+    from distributed import Client, LocalCluster
+
+    marker = tmp_path / "lost"
+
+    def family(height):
+        if height == 13 and not marker.exists():
+            marker.touch()
+            os._exit(1)  # this test's own worker, midway through a batch
+        return sl.LevyProcess(lambda y: height / np.pi, 2)
+
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "local_directory": tmp_path,
+        "silence_logs": 50,
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        result = sl.sweep(family, {"height": np.arange(1, 25)}, 1, X, client.get_executor())
+    assert marker.exists() and not result.failures
+    np.testing.assert_allclose(result.p, truth.cauchy_pdf(X, np.arange(1, 25)[:, None]), rtol=1e-10)

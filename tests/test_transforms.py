@@ -1,0 +1,82 @@
+import mpmath as mp
+import numpy as np
+import pytest
+from scipy import signal, special
+
+from symlevy_gpu.backend.arrays import to_host
+from symlevy_gpu.transforms import (
+    DEFourierRule,
+    de_fourier,
+    euler_window,
+    fractional_fft,
+    nufft,
+    sinc_gauss_integral,
+)
+
+from .appendix_a import kernel_integrals
+
+
+def noise(*shape):
+    rng = np.random.default_rng(shape)
+    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+
+@pytest.mark.parametrize("modes", [range(1), range(-40, 41), range(100, 357)])
+@pytest.mark.parametrize("tol", [1e-4, 1e-9, 1e-13])
+def test_nufft_meets_its_tolerance(backend, modes, tol):
+    angles, strengths = np.random.default_rng(0).uniform(-4, 9, 300), noise(2, 300)
+    got = to_host(nufft(backend.asarray(angles), backend.asarray(strengths), modes, tol))
+    want = strengths @ np.exp(-1j * np.outer(angles, modes))
+    assert np.abs(got - want).max() < tol * np.abs(strengths).sum(axis=1).min()
+
+
+@pytest.mark.parametrize(("inputs", "outputs"), [(1, 1), (7, 19), (100, 33)])
+def test_fractional_fft_is_its_direct_sum(backend, inputs, outputs):
+    values = noise(2, inputs)
+    want = values @ np.exp(2j * np.pi * 0.0137 * np.outer(range(inputs), range(outputs)))
+    assert np.abs(to_host(fractional_fft(backend.asarray(values), 0.0137, outputs)) - want).max() < 1e-12
+
+
+def test_chirp_keeps_its_digits_at_large_lengths(backend):
+    values = np.zeros(2**17)
+    values[-1] = 1
+    got = to_host(fractional_fft(backend.asarray(values), 0.3))[-1]
+    with mp.workdps(40):
+        assert abs(got - complex(mp.expjpi(2 * mp.mpf(0.3) * (2**17 - 1) ** 2))) < 1e-14
+
+
+def test_de_rule_gives_known_transforms_and_its_direct_sum(backend):
+    rule, xp, k = DEFourierRule(6.0, 0.02), backend.xp, np.arange(4, 40)
+    got = to_host(de_fourier(lambda y: xp.exp(-y), rule, 0.25, range(4, 40), backend=backend))
+    nodes, weights, _ = map(to_host, rule.nodes(backend, rule.live()))
+    assert np.abs(got - 1 / (1 + 0.25j * k)).max() < 1e-13
+    assert np.abs(got - (weights * np.exp(-nodes)) @ np.exp(-0.25j * np.outer(nodes, k))).max() < 1e-14
+    slow = to_host(de_fourier(lambda y: 1 / (1 + y * y), rule, 0.25, range(4, 40), backend=backend))
+    assert np.abs(slow.real - np.pi / 2 * np.exp(-0.25 * k)).max() < 1e-12
+
+
+@pytest.mark.parametrize("taps", [24, 100])
+def test_sinc_gauss_matches_the_integral_and_the_papers_route(backend, taps):
+    count, step = 333, 0.05
+    samples = np.exp(-((step * np.arange(1 - taps, count + taps) - 3) ** 2))
+    got = to_host(sinc_gauss_integral(backend.asarray(samples), step, taps))
+    exact = np.sqrt(np.pi) / 2 * (special.erf(step * np.arange(count + 1) - 3) + special.erf(3))
+    papers = step * np.cumsum(signal.fftconvolve(samples, kernel_integrals(taps), "valid"))
+    assert np.abs(got - exact).max() < 5e-15
+    assert np.abs(got[1:] - papers).max() < 1e-13
+
+
+def test_sinc_gauss_error_falls_at_the_papers_rate():
+    def error(taps):
+        return np.abs(
+            sinc_gauss_integral(np.cos(0.02 * np.arange(1 - taps, 80 + taps)), 0.02, taps)[-1] - np.sin(1.6)
+        )
+
+    rate = -np.polyfit([4, 8, 12], np.log([error(taps) for taps in (4, 8, 12)]), 1)[0]
+    assert np.pi / 2 < rate < np.pi / 2 + 0.4
+
+
+def test_euler_window(backend):
+    w = np.linspace(-30, 230, 500)
+    got = to_host(euler_window(backend.asarray(w), 60.0, 10.0))
+    np.testing.assert_allclose(got, special.erfc((w - 60) / 10) / 2, rtol=1e-12)
