@@ -20,7 +20,9 @@ OLDEST = ["numpy==2.0.*", "scipy==1.13.*", "array-api-compat==1.12.*"]
 def run_tests(session, extras, backends, *pins):
     session.install(f".[{extras}]", *pins)
     options = [f"--backend={name}" for name in backends]
-    session.run("pytest", "-n", "auto", "--maxprocesses", "4", *options, *session.posargs, env={"OPENBLAS_NUM_THREADS": "1"})
+    session.run(
+        "pytest", "-n", "auto", "--maxprocesses", "4", *options, *session.posargs, env={"OPENBLAS_NUM_THREADS": "1"}
+    )
 
 
 @nox.session(python=["3.11", "3.12", "3.13"])

@@ -35,7 +35,7 @@ def main():
         rows = list(module.run(backend))
         cells = [[f"{value:.3g}" if isinstance(value, float) else str(value) for value in row.values()] for row in rows]
         console.show_table(list(rows[0]), cells)
-        data, picture = args.out / f"{name}.json", args.out / f"{name}.png" if hasattr(module, "draw") else None
+        data, picture = (args.out / f"{name}.json", args.out / f"{name}.png" if hasattr(module, "draw") else None)
         with output.staged([(data, [".json"]), (picture, output.PLOT_SUFFIXES)]) as write:
             text = json.dumps({"method": module.__doc__, "machine": machine, "rows": rows}, indent=1)
             write(data, lambda file, text=text: file.write(text.encode()))

@@ -28,7 +28,10 @@ def peers(backend):
         options = {"forward": True, "epsilon": max(tol, 3e-13), "nthreads": threads, "out": np.empty(SIZE, complex)}
         return ducc0.nufft.nu2u(points=c, coord=x[:, None], **options)
 
-    return {"FINUFFT": lambda x, c, tol: finufft.nufft1d1(x, c, SIZE, eps=tol, isign=-1, nthreads=threads), "ducc0": ducc}
+    return {
+        "FINUFFT": lambda x, c, tol: finufft.nufft1d1(x, c, SIZE, eps=tol, isign=-1, nthreads=threads),
+        "ducc0": ducc,
+    }
 
 
 def layouts():
@@ -57,7 +60,13 @@ def run(backend):
                 choices = [tol * factor for factor in (30, 10, 3, 1, 0.3, 0.1, 0.03, 0.01)]
                 chosen = next((each for each in choices if error(peer(x, c, each)) <= 1.2 * reached), choices[-1])
                 seconds, sums = best(lambda i, f=peer, x=x, c=c, tol=chosen: f(x, c, tol), backend)
-                yield {"nodes": layout, "library": name, "error": error(sums), "ms": 1e3 * seconds, "ours / this": ours / seconds}
+                yield {
+                    "nodes": layout,
+                    "library": name,
+                    "error": error(sums),
+                    "ms": 1e3 * seconds,
+                    "ours / this": ours / seconds,
+                }
 
 
 def draw(axes, rows):

@@ -20,7 +20,14 @@ def race(job, backend, ours, peer, wanted, share=1.0, gap=None, repeats=7):
     want = np.ravel(to_host(want))
     gap = gap(got) if gap else np.abs(np.ravel(to_host(got))[: want.size] - want).max()
     ratio = peers / share / seconds
-    return {"job": job, "ms": 1e3 * seconds, "peer ms": 1e3 * peers / share, "speed-up": ratio, "target": wanted, "gap": float(gap)}
+    return {
+        "job": job,
+        "ms": 1e3 * seconds,
+        "peer ms": 1e3 * peers / share,
+        "speed-up": ratio,
+        "target": wanted,
+        "gap": float(gap),
+    }
 
 
 def against_scipy(backend):
@@ -34,7 +41,9 @@ def against_scipy(backend):
     def stable(i):
         return sl.solve(sl.LevyProcess(lambda y: 0.2992067103010745 + i / 64 + 0 * y, 2.5), 1, here[:1000]).p
 
-    yield race("stable pdf, 1000 points / SciPy", backend, stable, lambda i: stats.levy_stable.pdf(x[:100], 1.5, 0), 100.0, 0.1)
+    yield race(
+        "stable pdf, 1000 points / SciPy", backend, stable, lambda i: stats.levy_stable.pdf(x[:100], 1.5, 0), 100.0, 0.1
+    )
     ppf = lambda i: nig(i).at(1, backend=backend).ppf(q), lambda i: stats.norminvgauss.ppf(q[:10], 1, 0)
     yield race("NIG ppf, 1e5 points / SciPy", backend, *ppf, 1e4, 1e-4)
 
@@ -54,12 +63,27 @@ def against_ourselves(backend):
 
     for name, process, exact in (("exp(-y)", tempered, 0.21259947565229054), ("Bessel mu", nig, 0.1922350127444074)):
         seconds, value = best(lambda i, process=process: sl.solve(process(i), 1, 1.0, backend=backend).p, backend, 60)
-        row = f"first value, {name} / 5 ms", 1e3 * seconds, 5.0, 5e-3 / seconds, 1.0, abs(float(to_host(value)) - exact)
+        row = (
+            f"first value, {name} / 5 ms",
+            1e3 * seconds,
+            5.0,
+            5e-3 / seconds,
+            1.0,
+            abs(float(to_host(value)) - exact),
+        )
         yield dict(zip(("job", "ms", "peer ms", "speed-up", "target", "gap"), row, strict=True))
 
     x, t = np.linspace(-5, 5, 100), np.linspace(0.5, 5, 1000)
     singly = lambda i: [to_host(sl.solve(nig(i), each, x, backend=backend).p) for each in t[:30]]
-    yield race("1000 times / single calls", backend, lambda i: sl.solve(nig(i), t, x, backend=backend).p, singly, 5.0, 0.03, repeats=3)
+    yield race(
+        "1000 times / single calls",
+        backend,
+        lambda i: sl.solve(nig(i), t, x, backend=backend).p,
+        singly,
+        5.0,
+        0.03,
+        repeats=3,
+    )
     swept = lambda i: sl.sweep(nig, i + t[:200], 1, x, backend=backend).p
     singly = lambda i: [to_host(sl.solve(nig(i + each), 1, x, backend=backend).p) for each in t[:30]]
     yield race("sweep of 200 / single calls", backend, swept, singly, 1.0, 0.15, repeats=3)
@@ -82,8 +106,12 @@ def in_finance(backend):
 
     strikes = np.linspace(70, 130, 1000)
     for years in (1.0, 0.025):
-        ours = lambda i, T=years: sl.european_price(sl.variance_gamma(0.12, 0.2, -0.14), 100, strikes, T + i / 1e4, 0.1, backend=backend)
-        peer = lambda i, T=years: pyfeng.VarGammaCos(0.12, nu=0.2, theta=-0.14, intr=0.1).price(strikes, 100, T + i / 1e4)
+        ours = lambda i, T=years: sl.european_price(
+            sl.variance_gamma(0.12, 0.2, -0.14), 100, strikes, T + i / 1e4, 0.1, backend=backend
+        )
+        peer = lambda i, T=years: pyfeng.VarGammaCos(0.12, nu=0.2, theta=-0.14, intr=0.1).price(
+            strikes, 100, T + i / 1e4
+        )
         yield race(f"1000 VG strikes, T = {years:g} / PyFENG COS", backend, ours, peer, 1.0)
 
 

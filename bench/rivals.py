@@ -14,7 +14,12 @@ from .timing import best, lines
 
 X = np.linspace(-5, 5, 101)
 CASES = {
-    "NIG, smooth": (lambda y: y * special.k1(y) / np.pi, 2, lambda w: 1 - np.hypot(1, w), stats.norminvgauss.pdf(X, 1, 0)),
+    "NIG, smooth": (
+        lambda y: y * special.k1(y) / np.pi,
+        2,
+        lambda w: 1 - np.hypot(1, w),
+        stats.norminvgauss.pdf(X, 1, 0),
+    ),
     "variance gamma, a cusp": (lambda y: np.exp(-y), 1, lambda w: -np.log1p(w * w), stats.laplace.pdf(X)),
 }
 
@@ -52,7 +57,10 @@ def by_nested_quad(mu, gamma, tol):
 def run(backend):
     for case, (mu, gamma, exponent, exact) in CASES.items():
         methods = {
-            "ours": (lambda tol, mu=mu, gamma=gamma: to_host(sl.solve(sl.LevyProcess(mu, gamma), 1, X, tol, backend).p), [1e-4, 1e-8, 1e-12]),
+            "ours": (
+                lambda tol, mu=mu, gamma=gamma: to_host(sl.solve(sl.LevyProcess(mu, gamma), 1, X, tol, backend).p),
+                [1e-4, 1e-8, 1e-12],
+            ),
             "quad": (lambda tol, f=exponent: by_quad(f, tol), [1e-4, 1e-8, 1e-12]),
             "FFT": (lambda size, f=exponent: by_fft(f, size), [2**10, 2**14, 2**18]),
             "COS": (lambda terms, f=exponent: by_cos(f, terms), [2**7, 2**9, 2**14]),
@@ -64,7 +72,13 @@ def run(backend):
                     warnings.simplefilter("ignore")
                     seconds, values = best(lambda i, f=method, s=setting: f(s), backend, 1 if "quad" in name else 7)
                 error = np.abs(values - (exact if values.size == X.size else exact[[50, 60, 90]])).max()
-                yield {"case": case, "method": name, "setting": setting, "ms": 1e3 * seconds * X.size / values.size, "error": max(1e-16, float(error))}
+                yield {
+                    "case": case,
+                    "method": name,
+                    "setting": setting,
+                    "ms": 1e3 * seconds * X.size / values.size,
+                    "error": max(1e-16, float(error)),
+                }
 
 
 def draw(axes, rows):

@@ -18,4 +18,11 @@ def run(backend):
     for name, (moved, operations) in KERNELS.items():
         for gpu, (bandwidth, speed) in GPUS.items():
             rate, limit = min((bandwidth / moved, "memory"), (speed / operations, "FP64"))
-            yield {"kernel": name, "bytes": moved, "operations": operations, "GPU": gpu, "modelled bound, 1e9 points/s": rate / 1e9, "set by": limit}
+            yield {
+                "kernel": name,
+                "bytes": moved,
+                "operations": operations,
+                "GPU": gpu,
+                "modelled bound, 1e9 points/s": rate / 1e9,
+                "set by": limit,
+            }

@@ -15,7 +15,11 @@ from .timing import best, lines, nig
 # For each job: the powers of two, the bytes of input and output for each point, and the call.
 JOBS = {
     "solve": ((10, 14, 18, 22, 24, 26), 16, lambda b, n: sl.solve(nig(), 1, ramp(b, n))),
-    "tanaka VG": ((10, 14, 18, 20, 22), 32, lambda b, n: sl.solve_tanaka(sl.variance_gamma(2**0.5, 1), 1, n, backend=b)),
+    "tanaka VG": (
+        (10, 14, 18, 20, 22),
+        32,
+        lambda b, n: sl.solve_tanaka(sl.variance_gamma(2**0.5, 1), 1, n, backend=b),
+    ),
     "tanaka NIG": ((10, 14, 18, 20, 22), 32, lambda b, n: sl.solve_tanaka(nig(), 1, n, backend=b)),
     "evolve": ((14, 20, 24), 16, lambda b, n: sl.evolve(sl.stable(1.5), b.xp.exp(-4 * ramp(b, n) ** 2), 10 / n, 1e-4)),
 }

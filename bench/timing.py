@@ -29,6 +29,8 @@ def nig(repeat=0):
 
 def lines(axes, rows, group, x, y):
     for name in dict.fromkeys(row[group] for row in rows):
-        axes.loglog(*zip(*((row[x], row[y]) for row in rows if row[group] == name), strict=True), "o-", markersize=4, label=name)
+        axes.loglog(
+            *zip(*((row[x], row[y]) for row in rows if row[group] == name), strict=True), "o-", markersize=4, label=name
+        )
     axes.set(xlabel=x, ylabel=y)
     axes.legend(fontsize="small")

@@ -20,11 +20,7 @@ def number(value: Any, name: str, *, above: float = -math.inf, below: float = ma
     if array.ndim:
         raise TypeError(f"{name} must be one number, not an array of shape {array.shape}")
     if not above < (result := float(array)) < below:
-        limits = [
-            f" {word} {limit:g}"
-            for word, limit in (("above", above), ("below", below))
-            if math.isfinite(limit)
-        ]
+        limits = [f" {word} {limit:g}" for word, limit in (("above", above), ("below", below)) if math.isfinite(limit)]
         raise ValueError(f"{name} must be a finite number{' and'.join(limits)}, not {result:g}")
     return result
 
@@ -47,9 +43,7 @@ def bounded(backend: Backend, values: Any, name: str, wanted: str, holds: Callab
     array = backend.real(values, name)
     good = backend.xp.isfinite(array) & holds(array)
     if not to_host(backend.xp.all(good)):
-        raise ValueError(
-            f"{name} must be {wanted} and finite, not {to_host(array)[~to_host(good)].flat[0]:g}"
-        )
+        raise ValueError(f"{name} must be {wanted} and finite, not {to_host(array)[~to_host(good)].flat[0]:g}")
     return array
 
 
@@ -61,9 +55,7 @@ def shape(size: Any) -> tuple[int, ...]:
     """The shape that a ``size`` argument names."""
     lengths = tuple(size) if isinstance(size, tuple | list) else (size,)
     if not all(isinstance(length, int | np.integer) and length >= 0 for length in lengths):
-        raise ValueError(
-            f"size must be a whole number that is not negative, or a tuple of them, not {size!r}"
-        )
+        raise ValueError(f"size must be a whole number that is not negative, or a tuple of them, not {size!r}")
     return tuple(map(int, lengths))
 
 

@@ -78,7 +78,7 @@ class Job:
     def __init__(self, backend: Backend, times: np.ndarray, x: Any, tol: float, processes: int = 1) -> None:
         self.backend, self.times, self.tol = backend, times, tol
         count = math.prod(x.shape) if hasattr(x, "shape") else np.size(x)
-        converted = getattr(x, "dtype", None) != backend.xp.float64
+        converted = "float64" not in str(getattr(x, "dtype", ""))
         values = count * (processes * times.size + converted)
         memory.require(backend, 8 * values, f"a result of {processes * times.size} x {count} values")
         self.x = backend.real(x, "x")

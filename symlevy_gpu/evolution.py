@@ -79,9 +79,7 @@ def evolve(
         raise SizeError(f"u0 has {count} samples, and the limit is 2**28")
     size, batch = count if periodic else padded_length(count), math.prod(shape[:-1])
     working = _BYTES_PER_PADDED_SAMPLE * size * max(1, batch)
-    memory.require(
-        device, working + 8 * times.size * batch * count, f"{times.size} time(s) for u0 of shape {shape}"
-    )
+    memory.require(device, working + 8 * times.size * batch * count, f"{times.size} time(s) for u0 of shape {shape}")
 
     xp = device.xp
     with device.active():
@@ -120,13 +118,7 @@ class _Resolution:
     """Whether the grid resolves the data: what lies near its highest frequency stands for what lies beyond."""
 
     def __init__(
-        self,
-        backend: Backend,
-        samples: Array,
-        transform: Array,
-        heights: np.ndarray,
-        tol: float,
-        periodic: bool,
+        self, backend: Backend, samples: Array, transform: Array, heights: np.ndarray, tol: float, periodic: bool
     ) -> None:
         self._backend, self._samples, self._tol, self._periodic = backend, samples, tol, periodic
         self._scale = backend.asarray(1 / np.where(heights > 0, heights, 1))
@@ -146,15 +138,10 @@ class _Resolution:
         if self._in_samples > self._tol and (error := self._near_nyquist(product)) > self._tol:
             remedy = "sample u0 more finely, smooth any jump or kink in it, or raise tol"
             if self._ends() > self._in_samples / 100:
-                edge = (
-                    "the ends of u0 do not join smoothly"
-                    if self._periodic
-                    else "u0 has not fallen to 0 at its ends"
-                )
+                edge = "the ends of u0 do not join smoothly" if self._periodic else "u0 has not fallen to 0 at its ends"
                 remedy = f"{edge}, which counts as a jump. Widen the grid, {remedy}"
             raise AccuracyError(
-                f"the samples are too coarse for tol = {self._tol:g} (the error may be {error:.1e}): {remedy}",
-                error,
+                f"the samples are too coarse for tol = {self._tol:g} (the error may be {error:.1e}): {remedy}", error
             )
 
     def warn_if_rough(self) -> None:

@@ -115,9 +115,7 @@ def merton(sigma: float, rate: float, jump_std: float, jump_mean: float = 0.0) -
     if abs(ratio := jump_mean / jump_std) > 20:
         raise ValueError(f"|jump_mean| must be at most 20 times jump_std, not {abs(ratio):.3g} times")
     height = rate * math.exp(-(ratio**2) / 2) / (jump_std * math.sqrt(2 * math.pi))
-    return LevyProcess(
-        Analytic(_gaussian, height=height, width=jump_std), 0, sigma=sigma, theta=ratio / jump_std
-    )
+    return LevyProcess(Analytic(_gaussian, height=height, width=jump_std), 0, sigma=sigma, theta=ratio / jump_std)
 
 
 FAMILIES = {

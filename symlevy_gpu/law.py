@@ -54,6 +54,7 @@ class Law:
     """
 
     __make_distribution_version__ = "1.16.0"
+    parameters = ()
     support = _Support((-math.inf, math.inf))
 
     def __init__(self, model: Model, times: np.ndarray, tol: float, backend: Backend | None) -> None:
@@ -67,11 +68,6 @@ class Law:
         self._unwarned = [True]  # popping it is atomic
         self.t = times[()]
         self.atom, self.error = self._each(lambda table: table.atom), self._each(lambda table: table.error)
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """None, for `scipy.stats.make_distribution`."""
-        return {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_copies": []}
@@ -122,11 +118,7 @@ class Law:
         first, last = np.searchsorted(intervals, [low, high], side="right").tolist()
         if first == last and first % 2 == 0:
             return
-        inside = (
-            (xp.searchsorted(backend.asarray(intervals), z, side="right") % 2 == 1)
-            & xp.isfinite(z)
-            & (z != 0)
-        )
+        inside = (xp.searchsorted(backend.asarray(intervals), z, side="right") % 2 == 1) & xp.isfinite(z) & (z != 0)
         if found := finite_range(backend, xp.where(inside, z, math.nan)):
             try:
                 self._unwarned.pop()
@@ -225,9 +217,7 @@ class Law:
             self._warn_within(table.unsure_tail, backend, z, "the quantile")
             if math.isnan(mean):
                 return xp.where(xp.isnan(z), z, math.inf)
-            excess = xp.where(
-                xp.isinf(z), 0.0, xp.exp(lookup(backend, table.log_excess, z + centre) - xp.log(q))
-            )
+            excess = xp.where(xp.isinf(z), 0.0, xp.exp(lookup(backend, table.log_excess, z + centre) - xp.log(q)))
             across = xp.where(q < 1, (1 - q) * (mean - centre - z) / q, 0.0)
             return sign * xp.where((z >= table.split) == (sign > 0), z + centre, mean + across) + excess
 
@@ -259,9 +249,7 @@ class Law:
             if cumulants and not np.isfinite(cumulants[-1]):
                 value = cumulants[-1]
             else:
-                value = moment_from_cumulants(
-                    cumulants if kind == "raw" or not order else [0.0, *cumulants[1:]]
-                )
+                value = moment_from_cumulants(cumulants if kind == "raw" or not order else [0.0, *cumulants[1:]])
             return value / np.float64(table.cumulants[1]) ** (order / 2) if kind == "standardized" else value
 
         return self._each(of)
@@ -321,6 +309,4 @@ def _quantile(backend: Backend, table: Distribution, below: Array, above: Array)
 
 def draw(backend: Backend, table: Distribution, uniforms: Array) -> Array:
     """Variates from uniform numbers in [0, 1)."""
-    return (
-        _quantile(backend, table, uniforms + _HALF_STEP, (1 - uniforms) - _HALF_STEP) + table.log_tail.centre
-    )
+    return _quantile(backend, table, uniforms + _HALF_STEP, (1 - uniforms) - _HALF_STEP) + table.log_tail.centre

@@ -68,8 +68,6 @@ def solve_tanaka(
     device = resolve(backend, t)
     with device.active():
         mu = UserFunction(process.mu, "mu", device)
-        density = solve_on_grid(
-            mu, int(process.gamma), process.sigma, times.ravel(), n, x_lower, x_max, strip, device
-        )
+        density = solve_on_grid(mu, int(process.gamma), process.sigma, times.ravel(), n, x_lower, x_max, strip, device)
         x = device.arange(1 - n, n + 1) * x_max / n
         return Solution(x, device.asarray(times), device.xp.reshape(density, (*times.shape, 2 * n)))

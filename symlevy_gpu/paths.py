@@ -28,9 +28,7 @@ def _shared_steps(times: np.ndarray) -> np.ndarray:
 
 def sample_paths(backend: Backend, model: Model, times: Any, size: Any, rng: Any, tol: float) -> Array:
     times = HOST.real(times, "times")
-    if times.ndim != 1 or not (
-        np.isfinite(times).all() and (times >= 0).all() and (np.diff(times) >= 0).all()
-    ):
+    if times.ndim != 1 or not (np.isfinite(times).all() and (times >= 0).all() and (np.diff(times) >= 0).all()):
         raise ValueError("times must be a vector of finite times, from 0 or later, in increasing order")
     shape = () if size is None else checks.shape(size)
     xp, count, rng = backend.xp, math.prod(shape), generator(rng)
@@ -42,9 +40,7 @@ def sample_paths(backend: Backend, model: Model, times: Any, size: Any, rng: Any
             edges = np.flatnonzero(np.diff(steps == step, prepend=False, append=False)).tolist()
             for start, stop in zip(edges[::2], edges[1::2], strict=True):
                 for rows in memory.slices(count, max(1, 8 * memory.block_size(backend) // (stop - start))):
-                    draws = draw(
-                        backend, table, uniform(backend, (rows.stop - rows.start) * (stop - start), rng)
-                    )
+                    draws = draw(backend, table, uniform(backend, (rows.stop - rows.start) * (stop - start), rng))
                     paths[rows, start:stop] = xp.reshape(draws, (-1, stop - start))
         for rows in memory.slices(count, max(1, 8 * memory.block_size(backend) // max(1, times.size))):
             paths[rows, :] = xp.cumulative_sum(paths[rows, :], axis=1)

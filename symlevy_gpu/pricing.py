@@ -37,9 +37,7 @@ class Quote:
     gamma: Array
 
 
-def _laws(
-    model: Model, maturity: float, span: tuple[float, float]
-) -> tuple[Distribution, Distribution, float]:
+def _laws(model: Model, maturity: float, span: tuple[float, float]) -> tuple[Distribution, Distribution, float]:
     """The laws of X_T under P and P*, and log E exp(X_T), for log(K / F) within ``span``."""
     shares, deep = model.tilted(1.0), span[1] > _MOST_MONEYNESS
     while True:
@@ -95,8 +93,7 @@ def european_quote(
         spot = checks.bounded(device, spot, "spot", "positive", lambda values: values > 0)
         strike = checks.bounded(device, strike, "strike", "0 or more", lambda values: values >= 0)
         rate, dividend = (
-            checks.bounded(device, *each, "real", xp.isfinite)
-            for each in ((rate, "rate"), (dividend, "dividend"))
+            checks.bounded(device, *each, "real", xp.isfinite) for each in ((rate, "rate"), (dividend, "dividend"))
         )
         shape = np.broadcast_shapes(*(each.shape for each in (spot, strike, maturities, rate, dividend)))
         memory.require(device, 120 * math.prod(shape), f"options of shape {shape}")
@@ -114,9 +111,7 @@ def european_quote(
         terms = by_group(device, labels.reshape(maturities.shape), moneyness, at_maturity)
         carry, owed = xp.exp(-dividend * years), strike * xp.exp(-rate * years)
         price = sign * (spot * carry * terms[1, ...] - owed * terms[0, ...])
-        price = xp.maximum(
-            price, xp.clip(sign * (spot * carry - owed), min=0.0)
-        )  # rounding must leave no arbitrage
+        price = xp.maximum(price, xp.clip(sign * (spot * carry - owed), min=0.0))  # rounding must leave no arbitrage
         results = price + 0.0, sign * carry * terms[1, ...], carry * terms[2, ...] / spot
         return Quote(*(checks.shaped(device, device.asarray(each), shape) for each in results))
 

@@ -64,9 +64,7 @@ class LevyProcess:
 
     def __post_init__(self) -> None:
         if not callable(self.mu):
-            raise TypeError(
-                f"mu must be a function of y, such as lambda y: np.exp(-y), not {type(self.mu).__name__}"
-            )
+            raise TypeError(f"mu must be a function of y, such as lambda y: np.exp(-y), not {type(self.mu).__name__}")
         if (gamma := checks.number(self.gamma, "gamma")) >= 3:
             raise ValueError(f"gamma must be below 3, or y^2 nu(y) is not integrable near 0; it is {gamma:g}")
         endless = self.cutoff is None or HOST.real(self.cutoff, "cutoff").tolist() == np.inf
@@ -96,9 +94,7 @@ class LevyProcess:
         device = resolve(backend, omega)
         with device.active():
             omega = device.real(omega, "omega")
-            values = exponent_at(
-                device, self._model(device), device.xp.reshape(omega, (-1,)), checks.tolerance(tol)
-            )
+            values = exponent_at(device, self._model(device), device.xp.reshape(omega, (-1,)), checks.tolerance(tol))
             return checks.shaped(device, values, omega.shape)
 
     def tilt(self, theta: float) -> LevyProcess:

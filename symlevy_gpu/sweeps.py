@@ -66,8 +66,7 @@ def _as_sets(parameters: Any) -> list[Any]:
     """A list of dicts or tuples, from such a list or from named columns."""
     if not hasattr(parameters, "keys"):
         return [
-            each if isinstance(each, Mapping) else tuple(np.atleast_1d(to_host(each)).tolist())
-            for each in parameters
+            each if isinstance(each, Mapping) else tuple(np.atleast_1d(to_host(each)).tolist()) for each in parameters
         ]
     names = list(parameters.keys())
     try:
@@ -75,13 +74,8 @@ def _as_sets(parameters: Any) -> list[Any]:
     except ValueError:
         raise ValueError("the columns of parameters must be equally long, or single numbers") from None
     if not columns or columns[0].ndim != 1:
-        raise ValueError(
-            "parameters needs at least one column, and each must be a vector; flatten a grid with ravel"
-        )
-    return [
-        dict(zip(names, row, strict=True))
-        for row in zip(*(column.tolist() for column in columns), strict=True)
-    ]
+        raise ValueError("parameters needs at least one column, and each must be a vector; flatten a grid with ravel")
+    return [dict(zip(names, row, strict=True)) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 
 def _batches(
@@ -121,9 +115,7 @@ def _solve_batch(job: Job, batch: list[tuple[int, slice, Request]], results: _Re
             results.error[index, rows] = job.fill(density, results.p[index, rows, :])
             results.atom[index, rows] = atoms(request.model, request.times)
         except Exception as error:
-            _solve_batch(job, [(index, rows, request)], results) if len(batch) > 1 else results.fail(
-                index, error
-            )
+            _solve_batch(job, [(index, rows, request)], results) if len(batch) > 1 else results.fail(index, error)
     return None
 
 
@@ -135,9 +127,7 @@ def _solve_here(job: Job, family: Family, sets: list[Any]) -> _Results:
     return results.blank_failures()
 
 
-def _task(
-    family: Family, sets: list[Any], times: np.ndarray, x: np.ndarray, tol: float, backend: Any
-) -> _Results:
+def _task(family: Family, sets: list[Any], times: np.ndarray, x: np.ndarray, tol: float, backend: Any) -> _Results:
     """What a worker runs, on its own current device."""
     device = resolve(backend)
     with device.active():
@@ -154,9 +144,7 @@ def _solve_remotely(job: Job, family: Family, sets: list[Any], executor: Any, ba
         futures = []
         for part in parts:
             try:
-                futures.append(
-                    (part, executor.submit(_task, family, sets[part], job.times, x, job.tol, backend))
-                )
+                futures.append((part, executor.submit(_task, family, sets[part], job.times, x, job.tol, backend)))
             except Exception as error:  # the executor is broken; what it has finished is kept
                 results.failures |= dict.fromkeys(range(part.start, part.stop), error)
         parts = []
@@ -178,13 +166,7 @@ def _solve_remotely(job: Job, family: Family, sets: list[Any], executor: Any, ba
 
 
 def sweep(
-    family: Family,
-    parameters: Any,
-    t: Any,
-    x: Any,
-    executor: Any = None,
-    tol: float = 1e-10,
-    backend: Any = None,
+    family: Family, parameters: Any, t: Any, x: Any, executor: Any = None, tol: float = 1e-10, backend: Any = None
 ) -> Sweep:
     """`solve` for many parameter sets, which share their ladders in batches.
 

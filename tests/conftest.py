@@ -18,9 +18,7 @@ def why_unavailable(name):
 
 
 def pytest_addoption(parser):
-    parser.addoption(
-        "--backend", action="append", choices=BACKENDS, help="default: every one that is available"
-    )
+    parser.addoption("--backend", action="append", choices=BACKENDS, help="default: every one that is available")
 
 
 def chosen(config):

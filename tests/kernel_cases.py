@@ -62,11 +62,7 @@ def lookup_cases():
 
 
 # A new kernel needs one line here.
-KERNELS = {
-    "spread": spread_cases,
-    "evaluate": evaluate_cases,
-    "lookup": lookup_cases,
-}
+KERNELS = {"spread": spread_cases, "evaluate": evaluate_cases, "lookup": lookup_cases}
 
 CASES = {f"{kernel}: {name}": case for kernel, cases in KERNELS.items() for name, case in cases()}
 CASES |= {f"{kernel}: the doctor's": lambda b, make=make: make(b, 700)() for kernel, make in EXAMPLES.items()}

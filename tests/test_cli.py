@@ -47,9 +47,7 @@ def test_what_on_a_range_of_its_own(run, what):
 
 
 def test_the_papers_method_and_a_model(run):
-    out = run(
-        "solve", "--model", "VG", "sigma=sqrt(2)", "nu=1", "--t", "1", "--method", "tanaka", "--n", "1024"
-    )[1]
+    out = run("solve", "--model", "VG", "sigma=sqrt(2)", "nu=1", "--t", "1", "--method", "tanaka", "--n", "1024")[1]
     x, p = np.loadtxt(out.splitlines()[1:], delimiter=",").T
     assert np.abs(p - stats.laplace.pdf(x)).max() == pytest.approx(6.057e-3, rel=1e-3)
 
@@ -88,18 +86,7 @@ def test_a_late_failure_leaves_no_file(run, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "text",
-    [
-        "__import__('os')",
-        "y.real",
-        "[y]",
-        "lambda: 1",
-        "open(y)",
-        "'1'",
-        "y # 2",
-        "exp(y, y)",
-        "-" * 900 + "y",
-    ],
+    "text", ["__import__('os')", "y.real", "[y]", "lambda: 1", "open(y)", "'1'", "y # 2", "exp(y, y)", "-" * 900 + "y"]
 )
 def test_a_formula_is_never_run_as_code(text):
     with pytest.raises(ValueError, match="cannot read"):
@@ -107,9 +94,7 @@ def test_a_formula_is_never_run_as_code(text):
 
 
 def test_formulas_follow_arithmetic():
-    assert Formula("-y^2 + 2^-1^2 * k1(y) / pi", ("y",))(y=3.0) == pytest.approx(
-        -9 + special.k1(3) / (2 * np.pi)
-    )
+    assert Formula("-y^2 + 2^-1^2 * k1(y) / pi", ("y",))(y=3.0) == pytest.approx(-9 + special.k1(3) / (2 * np.pi))
     assert Formula("9^9^9^9")() == np.inf
 
 
@@ -121,20 +106,9 @@ def test_a_title_stays_text(tmp_path):
 
 def test_price(run):
     model = ["--model", "vg", "sigma=0.12", "nu=0.2", "theta=-0.14"]
-    out = run(
-        "price",
-        *model,
-        "--spot",
-        "100",
-        "--strike",
-        "90",
-        "--maturity",
-        "1/10",
-        "1",
-        "--rate",
-        "0.1",
-        "--json",
-    )[1]
+    out = run("price", *model, "--spot", "100", "--strike", "90", "--maturity", "1/10", "1", "--rate", "0.1", "--json")[
+        1
+    ]
     assert json.loads(out)["price"] == pytest.approx([10.993703187, 19.099354724], abs=1e-8)
 
 
@@ -162,7 +136,9 @@ def test_fit_with_a_plot_and_a_progress_bar(run, tmp_path, monkeypatch):
     status, out, error = run("fit", "a.csv", "--prices", *formula, "--plot", "fit.png", "--json")
     result = json.loads(out)
     assert status == 0 and result["missing"] == 1 and "1 missing value" in error and "###" in error
-    assert (result["loc"], result["params"]["c"]) == pytest.approx(stats.cauchy.fit(returns[1:]), abs=2e-6)
+    ours = stats.cauchy.logpdf(returns[1:], result["loc"], result["params"]["c"]).sum()
+    assert result["log_likelihood"] == pytest.approx(ours, abs=1e-8)
+    assert ours >= stats.cauchy.logpdf(returns[1:], *stats.cauchy.fit(returns[1:])).sum() - 1e-6
     assert (tmp_path / "fit.png").stat().st_size > 10_000
 
 
@@ -174,9 +150,7 @@ def test_reproduce(run, tmp_path):
 
 def test_doctor_passes_and_can_fail(run, monkeypatch):
     status, out, _ = run("doctor", "--points", "300")
-    assert (
-        status == 0 and "cupy backend: " + ("unavailable" if cuda.why_unavailable() else "available") in out
-    )
+    assert status == 0 and "cupy backend: " + ("unavailable" if cuda.why_unavailable() else "available") in out
     monkeypatch.setattr("symlevy_gpu.kernels.portable.lookup", lambda *_: 1 / 0)
     status, out, _ = run("doctor", "--points", "300")
     assert status == 1 and "ZeroDivisionError" in out

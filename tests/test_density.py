@@ -27,18 +27,12 @@ def check(backend, process, t, x, want, tol=1e-12, centre=0.0):
     return solution
 
 
-@pytest.mark.parametrize(
-    ("mu", "gamma", "t", "rows"), INVERSIONS, ids=[f"{each[0]}, {each[1]}" for each in INVERSIONS]
-)
+@pytest.mark.parametrize(("mu", "gamma", "t", "rows"), INVERSIONS, ids=[f"{each[0]}, {each[1]}" for each in INVERSIONS])
 @pytest.mark.parametrize("tol", [1e-6, 1e-12])
 def test_against_precise_inversions(backend, mu, gamma, t, rows, tol):
     x, pdf, _ = np.transpose(rows)
     solution = sl.solve(sl.LevyProcess(lambda y: Formula(mu, ("y",))(y=y), gamma), t, x, tol, backend)
-    assert (
-        truth.tol_error(to_host(solution.p), pdf, x, pdf.max())
-        <= max(1e-14, float(to_host(solution.error)))
-        <= tol
-    )
+    assert truth.tol_error(to_host(solution.p), pdf, x, pdf.max()) <= max(1e-14, float(to_host(solution.error))) <= tol
 
 
 @pytest.mark.parametrize("t", [1e-6, 0.125, 0.5, 0.501, 0.75, 1, 30])
@@ -56,18 +50,34 @@ def test_any_unit(backend, scale, t):
 
 X = spread_out(1e-6, 8)
 FAMILIES = {
-    "skewed pole": (sl.variance_gamma(0.12, 0.2, -0.14), 0.025, lambda t: truth.vg_pdf(X, t, sigma=0.12, nu=0.2, theta=-0.14)),
-    "skewed NIG": (sl.normal_inverse_gaussian(2, 0.5, -1.5), 1, lambda t: truth.nig_pdf(X, t, alpha=2, delta=0.5, beta=-1.5)),
+    "skewed pole": (
+        sl.variance_gamma(0.12, 0.2, -0.14),
+        0.025,
+        lambda t: truth.vg_pdf(X, t, sigma=0.12, nu=0.2, theta=-0.14),
+    ),
+    "skewed NIG": (
+        sl.normal_inverse_gaussian(2, 0.5, -1.5),
+        1,
+        lambda t: truth.nig_pdf(X, t, alpha=2, delta=0.5, beta=-1.5),
+    ),
     "Meixner": (sl.meixner(2, 0.5, 1), 0.3, lambda t: np.exp(truth.meixner_logpdf(X, t, 2, 0.5, 1))),
     "Merton": (sl.merton(0.2, 3, 0.1, -0.15), 0.5, lambda t: np.exp(truth.merton_logpdf(X, t, 0.2, 3, 0.1, -0.15))),
     "Cauchy": (sl.stable(1, 3), 2, lambda t: truth.cauchy_pdf(X, 3 * t)),
     "Brownian": (sl.stable(2, 3), 2, lambda t: stats.norm.pdf(X, 0, 3 * (2 * t) ** 0.5)),
-    "Voigt": (sl.LevyProcess(lambda y: 1 / np.pi, 2, sigma=0.5), 2, lambda t: special.voigt_profile(X, 0.5 * t**0.5, t)),
+    "Voigt": (
+        sl.LevyProcess(lambda y: 1 / np.pi, 2, sigma=0.5),
+        2,
+        lambda t: special.voigt_profile(X, 0.5 * t**0.5, t),
+    ),
     "gamma inside mu": (sl.LevyProcess(lambda y: 1 / (np.pi * y * y), 0), 1, lambda t: truth.cauchy_pdf(X, t)),
     "unbounded mu": (sl.LevyProcess(lambda y: np.exp(-y) / y**0.5, 0.5), 2, lambda t: truth.vg_pdf(X, t)),
-    "0/0 and overflow": (sl.LevyProcess(lambda y: y / np.sinh(np.pi * y), 2), 1, lambda t: np.exp(truth.meixner_logpdf(X, t, 1, 1))),
+    "0/0 and overflow": (
+        sl.LevyProcess(lambda y: y / np.sinh(np.pi * y), 2),
+        1,
+        lambda t: np.exp(truth.meixner_logpdf(X, t, 1, 1)),
+    ),
     "scalars only": (sl.LevyProcess(lambda y: math.exp(-y), 1), 2, lambda t: truth.vg_pdf(X, t)),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -78,8 +88,9 @@ def test_closed_forms(backend, name):
 
 @pytest.mark.parametrize("Y", [0, 0.5, 1, 1.98])
 def test_cgmy_at_every_index(backend, Y):
-    x = np.linspace(-30, 20, 51)
-    want = truth.inverted(lambda w: truth.cgmy_exponent(w, 3, 2, 5, Y), x, 5, 40)
+    mean = 5e9 * truth.cgmy_exponent(np.array(1e-9), 3, 2, 5, Y).imag
+    x = mean + np.linspace(-25, 25, 51)
+    want = truth.inverted(lambda w: truth.cgmy_exponent(w, 3, 2, 5, Y), x, 5, 40 if Y < 1.5 else 0.3)
     check(backend, sl.cgmy(3, 2, 5, Y), 5, x, want, 1e-11, x[want.argmax()])
 
 
@@ -114,14 +125,7 @@ def test_the_atom_is_reported_and_left_out(backend, t):
 
 def test_a_nearly_lattice_law(backend):
     x = np.linspace(-0.5, 12, 201)
-    check(
-        backend,
-        sl.merton(0.01, 1, 0.05, 0.5),
-        10,
-        x,
-        np.exp(truth.merton_logpdf(x, 10, 0.01, 1, 0.05, 0.5)),
-        1e-10,
-    )
+    check(backend, sl.merton(0.01, 1, 0.05, 0.5), 10, x, np.exp(truth.merton_logpdf(x, 10, 0.01, 1, 0.05, 0.5)), 1e-10)
 
 
 @pytest.mark.parametrize("t", [0.02, 1, 300])
@@ -144,18 +148,12 @@ def test_drift_moves_the_centre(backend):
 def test_shapes_types_and_special_points(backend):
     x = np.array([[2, np.nan, 0], [np.inf, -np.inf, -1]], np.float32)
     solution = sl.solve(VG, [[1], [2]], backend.asarray(x))
-    assert (solution.p.shape, solution.error.shape, solution.p.dtype) == (
-        (2, 1, 2, 3),
-        (2, 1),
-        backend.xp.float64,
-    )
+    assert (solution.p.shape, solution.error.shape, solution.p.dtype) == ((2, 1, 2, 3), (2, 1), backend.xp.float64)
     assert backend.asarray(solution.p) is solution.p  # it is on the device of x
     np.testing.assert_allclose(to_host(solution.p)[0, 0], np.exp(-np.abs(x.astype(float))) / 2, atol=1e-11)
     assert sl.solve(VG, [1, 2], [], backend=backend).p.shape == (2, 0)
     assert sl.solve(VG, [], [1, 2], backend=backend).p.shape == (0, 2)
-    assert to_host(sl.solve(VG, 1, [1e300, 1], backend=backend).p).tolist() == pytest.approx(
-        [0, 0.5 / np.e], abs=1e-11
-    )
+    assert to_host(sl.solve(VG, 1, [1e300, 1], backend=backend).p).tolist() == pytest.approx([0, 0.5 / np.e], abs=1e-11)
 
 
 def test_many_times_at_once_and_many_points(backend):
@@ -214,10 +212,7 @@ def test_what_cannot_be_resolved_is_said(mu, words):
 
 
 def test_a_narrow_spike_that_can_be_resolved_is():
-    x, bump = (
-        np.linspace(0, 6, 13),
-        lambda w: 2 * 0.3 * (np.exp(-((0.003 * w) ** 2) / 2) * np.cos(1.3 * w) - 1),
-    )
+    x, bump = (np.linspace(0, 6, 13), lambda w: 2 * 0.3 * (np.exp(-((0.003 * w) ** 2) / 2) * np.cos(1.3 * w) - 1))
     process = sl.LevyProcess(lambda y: 1 / np.pi + 0.3 * y * y * stats.norm.pdf(y, 1.3, 0.003), 2)
     want, solution = truth.inverted(lambda w: bump(w) - w, x, 1, 40), sl.solve(process, 1, x)
     assert truth.tol_error(solution.p, want, x, want.max()) <= solution.error <= 1e-10

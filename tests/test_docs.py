@@ -17,7 +17,11 @@ from symlevy_gpu.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MODULES = [each.name for each in pkgutil.walk_packages(symlevy_gpu.__path__, "symlevy_gpu.") if not each.name.endswith(("__main__", ".jit"))]
+MODULES = [
+    each.name
+    for each in pkgutil.walk_packages(symlevy_gpu.__path__, "symlevy_gpu.")
+    if not each.name.endswith(("__main__", ".jit"))
+]
 
 
 def blocks(page, language):

@@ -46,7 +46,7 @@ def test_periodic_batches_and_time_zero(backend):
 
 def test_coarse_samples_are_announced(backend):
     box = 1.0 * (np.abs(X) < 1)
-    with pytest.raises(sl.AccuracyError, match="too coarse.*more finely"):
+    with pytest.raises(sl.AccuracyError, match=r"too coarse.*more finely"):
         sl.evolve(sl.stable(1), box, DX, 0.01, backend=backend)
     with pytest.raises(sl.AccuracyError, match="not fallen to 0"):
         sl.evolve(sl.stable(1), stats.cauchy.pdf(X), DX, 0.01, backend=backend)

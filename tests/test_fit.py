@@ -22,11 +22,7 @@ def assert_recovered(result, true):
         (sl.cgmy, {"C": 0.03, "G": 50, "M": 80, "Y": 0.6}, 1),
         (sl.merton, {"sigma": 0.15, "rate": 20, "jump_std": 0.03, "jump_mean": -0.02}, 1 / 252),
         (sl.variance_gamma, {"sigma": 0.01, "nu": 0.3, "theta": -0.002}, 1),
-        (
-            sl.variance_gamma,
-            {"sigma": 0.12, "nu": 0.2, "theta": -0.14},
-            1 / 252,
-        ),  # a pole, and a third of it tied
+        (sl.variance_gamma, {"sigma": 0.12, "nu": 0.2, "theta": -0.14}, 1 / 252),  # a pole, and a third of it tied
     ],
 )
 def test_known_parameters_are_recovered_with_no_start(family, true, dt):
@@ -47,12 +43,8 @@ def test_normal_estimates_and_errors_are_the_textbook_ones():
     data = np.random.default_rng(1).normal(3, 0.005, 500)
     result = sl.fit(sl.stable, data, fixed={"alpha": 2})
     assert (result.params["scale"], result.loc) == pytest.approx((data.std() / 2**0.5, data.mean()), rel=1e-4)
-    assert result.stderr == pytest.approx(
-        {"scale": data.std() / 2 / 500**0.5, "loc": data.std() / 500**0.5}, rel=0.01
-    )
-    assert result.aic == pytest.approx(
-        4 - 2 * stats.norm.logpdf(data, data.mean(), data.std()).sum(), abs=1e-4
-    )
+    assert result.stderr == pytest.approx({"scale": data.std() / 2 / 500**0.5, "loc": data.std() / 500**0.5}, rel=0.01)
+    assert result.aic == pytest.approx(4 - 2 * stats.norm.logpdf(data, data.mean(), data.std()).sum(), abs=1e-4)
     assert result.law().mean() == pytest.approx(result.loc)
 
 
@@ -72,9 +64,7 @@ def test_a_users_family_and_bounds():
         return sl.LevyProcess(lambda y: height * np.exp(-((y / width) ** 2)), 2)
 
     data = family(0.002, 0.02).at(1).rvs(3000, rng=1)
-    assert_recovered(
-        sl.fit(family, data, start={"height": 0.01, "width": 0.05}), {"height": 0.002, "width": 0.02}
-    )
+    assert_recovered(sl.fit(family, data, start={"height": 0.01, "width": 0.05}), {"height": 0.002, "width": 0.02})
     with pytest.warns(sl.FitWarning, match="width is on its bound"):
         result = sl.fit(family, data, start={"height": 0.01}, bounds={"width": (0.04, 0.1)})
     assert result.at_bounds == ("width",) and result.params["width"] == pytest.approx(0.04)
@@ -84,9 +74,7 @@ def test_a_users_family_and_bounds():
 def test_failure_to_converge_is_reported(monkeypatch):
     monkeypatch.setattr(ascent, "MOST_STEPS", 1)
     with pytest.warns(sl.FitWarning, match="did not converge"):
-        assert not sl.fit(
-            sl.stable, np.random.default_rng(0).standard_cauchy(300), start={"scale": 50}
-        ).converged
+        assert not sl.fit(sl.stable, np.random.default_rng(0).standard_cauchy(300), start={"scale": 50}).converged
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ def test_every_version_matches_the_portable_one(backend, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "inputs"), spread_inputs(), ids=lambda each: each if isinstance(each, str) else ""
+    ("name", "inputs"), list(spread_inputs()), ids=lambda each: each if isinstance(each, str) else ""
 )
 def test_spread_is_its_direct_sum(backend, name, inputs):
     positions, strengths, size, width, decay = inputs

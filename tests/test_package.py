@@ -15,9 +15,7 @@ LAYERS = {"backend": 0, "kernels": 1, "transforms": 2, "solver": 3, "cli": 5, "_
 
 
 def python(code):
-    return subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    ).stdout.strip()
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip()
 
 
 def test_public_names():
@@ -37,11 +35,7 @@ def test_imports_follow_the_layers():
                 assert LAYERS.get((node.module or "").partition(".")[0], 4) <= layer, path
             elif isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
                 names = [getattr(node, "module", "")] + [alias.name for alias in node.names]
-                assert layer <= 1 or not {name.partition(".")[0] for name in names} & {
-                    "cupy",
-                    "cupyx",
-                    "numba",
-                }, path
+                assert layer <= 1 or not {name.partition(".")[0] for name in names} & {"cupy", "cupyx", "numba"}, path
 
 
 def test_import_and_a_small_job_load_nothing_heavy():

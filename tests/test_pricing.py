@@ -28,15 +28,10 @@ def test_black_scholes_limit_with_greeks_at_any_strike(backend):
     np.testing.assert_allclose(to_host(quote.gamma), carry * stats.norm.pdf(d) / (100 * spread), atol=1e-12)
 
 
-@pytest.mark.parametrize(
-    ("strike", "maturity"), [(98, 0.025), (100.33, 0.025), (101, 1 / 252), (130, 1 / 252)]
-)
+@pytest.mark.parametrize(("strike", "maturity"), [(98, 0.025), (100.33, 0.025), (101, 1 / 252), (130, 1 / 252)])
 def test_a_pole_against_the_gamma_mixture(strike, maturity):
     sigma, nu, theta = 0.12, 0.2, -0.14
-    shape, log_forward = (
-        maturity / nu,
-        np.log(100) + maturity / nu * np.log(1 - theta * nu - sigma**2 * nu / 2),
-    )
+    shape, log_forward = (maturity / nu, np.log(100) + maturity / nu * np.log(1 - theta * nu - sigma**2 * nu / 2))
 
     def given_log_clock(s):
         spread, mean = sigma * mp.exp(s / 2), log_forward + theta * mp.exp(s)
@@ -54,13 +49,9 @@ def test_a_pole_against_the_gamma_mixture(strike, maturity):
 def test_parity_and_greeks_for_a_users_measure(backend):
     process = sl.LevyProcess(lambda y: 0.05 * np.exp(-((5 * y) ** 2)), 2.3, drift=7).tilt(-3)
     spot = np.array([99.99, 100, 100.01])
-    call, put = (
-        sl.european_quote(process, spot, 105, 0.5, 0.03, 0.01, kind, backend) for kind in ("call", "put")
-    )
+    call, put = (sl.european_quote(process, spot, 105, 0.5, 0.03, 0.01, kind, backend) for kind in ("call", "put"))
     price = to_host(call.price)
-    np.testing.assert_allclose(
-        price - to_host(put.price), spot * np.exp(-0.005) - 105 * np.exp(-0.015), atol=1e-10
-    )
+    np.testing.assert_allclose(price - to_host(put.price), spot * np.exp(-0.005) - 105 * np.exp(-0.015), atol=1e-10)
     assert to_host(call.delta)[1] == pytest.approx((price[2] - price[0]) / 0.02, rel=1e-6)
     assert to_host(put.gamma)[1] == pytest.approx(np.diff(price, 2)[0] / 1e-4, rel=1e-5)
 
@@ -69,7 +60,7 @@ def test_expiry_and_bad_input():
     model = sl.normal_inverse_gaussian(9, 0.3)
     assert sl.european_price(model, 100, [0, 90, 110], 0).tolist() == [100, 10, 0]
     for process in (sl.stable(1.7), sl.cgmy(1, 5, 0.9, 0.5)):
-        with pytest.raises(ValueError, match="E exp.X. to be finite"):
+        with pytest.raises(ValueError, match=r"E exp\(X\) to be finite"):
             sl.european_price(process, 100, 100, 1)
     for arguments, words in (((0, 1, 1), "spot"), ((1, [1, np.nan], 1), "strike"), ((1, 1, -1), "maturity")):
         with pytest.raises(ValueError, match=words):

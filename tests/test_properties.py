@@ -25,10 +25,7 @@ def random_case(seed):
         return sl.LevyProcess(mu, 1, sigma=sigma * unit)
 
     def exponent(w):
-        return (
-            sum(truth.cgmy_exponent(w, c, rate, rate, index).real for c, rate, index in parts)
-            - (sigma * w) ** 2 / 2
-        )
+        return sum(truth.cgmy_exponent(w, c, rate, rate, index).real for c, rate, index in parts) - (sigma * w) ** 2 / 2
 
     return process, exponent, scale, t, 10 ** rng.uniform(-12, -4)
 
@@ -41,11 +38,7 @@ def test_true_error_is_below_the_estimate_and_that_below_tol(backend, seed):
     x = np.append(0, np.geomspace(0.01, 400, 15)) / top
     want = truth.inverted(exponent, x, t, top)
     solution = sl.solve(process(scale), t, x * scale, tol, backend)
-    assert (
-        truth.tol_error(to_host(solution.p) * scale, want, x, want[0])
-        <= float(to_host(solution.error))
-        <= tol
-    )
+    assert truth.tol_error(to_host(solution.p) * scale, want, x, want[0]) <= float(to_host(solution.error)) <= tol
 
 
 @pytest.mark.parametrize("seed", range(20, 24))
@@ -65,6 +58,4 @@ def test_unit_mass_scaling_and_the_semigroup_law(backend, seed):
 @pytest.mark.parametrize("alpha", [1 / 16, 0.375, 1.25, 2 - 2**-10])
 def test_stable_height_at_every_index(backend, alpha):
     solution = sl.solve(sl.stable(alpha), 1, 0, 1e-12, backend)
-    assert abs(float(to_host(solution.p)) * np.pi / special.gamma(1 + 1 / alpha) - 1) <= float(
-        to_host(solution.error)
-    )
+    assert abs(float(to_host(solution.p)) * np.pi / special.gamma(1 + 1 / alpha) - 1) <= float(to_host(solution.error))

@@ -10,10 +10,7 @@ DAYS, PRICES = [9, 10, 11, 12, 13], [1228.1, 1244.78, 999.5, 1269.73, 1275.0]
 
 def table(row="2020-01-{day:02},{price}", header="Date,Close", order=range(5), end="\n"):
     european = [f"{price:,.2f}".translate(str.maketrans(",.", ".,")) for price in PRICES]
-    return (
-        end.join([header, *(row.format(day=DAYS[i], price=PRICES[i], european=european[i]) for i in order)])
-        + end
-    )
+    return end.join([header, *(row.format(day=DAYS[i], price=PRICES[i], european=european[i]) for i in order)]) + end
 
 
 def returns(tmp_path, content, *extra):
@@ -31,9 +28,7 @@ SAME = {
     "European": table("{day}.01.2020;{european}", "Datum;Close"),
     "declared separator": "sep=|\n" + table("2020-01-{day:02}|{price}", "Date|Close"),
     "thousands": table('"Jan {day}, 2020","{price:,}"'),
-    "title and blanks": "Index, daily\nexported 2020-02-01\n\n"
-    + table(end="\n,\n\n")
-    + "Source: the exchange\n",
+    "title and blanks": "Index, daily\nexported 2020-02-01\n\n" + table(end="\n,\n\n") + "Source: the exchange\n",
     "letter case": table(header=" DATE , close "),
     "newest first": table("1/{day}/2020,{price}", order=range(4, -1, -1)),
     "shuffled": table(order=[2, 0, 1, 4, 3]),

@@ -38,9 +38,7 @@ def test_sets_share_ladders(monkeypatch):
     )
     scales = np.geomspace(0.1, 10, 40)
     np.testing.assert_allclose(
-        sl.sweep(sl.stable, {"alpha": 1, "scale": scales}, 1, X).p,
-        truth.cauchy_pdf(X, scales[:, None]),
-        rtol=1e-10,
+        sl.sweep(sl.stable, {"alpha": 1, "scale": scales}, 1, X).p, truth.cauchy_pdf(X, scales[:, None]), rtol=1e-10
     )
     assert sizes == [40]
 
@@ -49,9 +47,7 @@ def test_sets_share_ladders(monkeypatch):
 def test_bad_sets_lose_none_of_the_others(threads):
     measures = [lambda y: 1 / np.pi, lambda y: -y, lambda y: 1.0 * (y < 1), None, lambda y: 2 / np.pi]
     with ThreadPoolExecutor(2) as pool, pytest.warns(sl.SweepWarning, match="3 of 5"):
-        result = sl.sweep(
-            lambda index: sl.LevyProcess(measures[index], 2), range(5), 1, X, pool if threads else None
-        )
+        result = sl.sweep(lambda index: sl.LevyProcess(measures[index], 2), range(5), 1, X, pool if threads else None)
     assert [type(error) for error in result.failures.values()] == [ValueError, sl.AccuracyError, TypeError]
     assert np.isnan(result.p[1:4]).all()
     np.testing.assert_allclose(result.p[[0, 4]], truth.cauchy_pdf(X, np.array([[1], [2]])), rtol=1e-10)
@@ -71,12 +67,7 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
             os._exit(1)  # this test's own worker, midway through a batch
         return sl.LevyProcess(lambda y: height / np.pi, 2)
 
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "local_directory": tmp_path,
-        "silence_logs": 50,
-    }
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path, "silence_logs": 50}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
         Client(cluster) as client,

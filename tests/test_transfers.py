@@ -8,7 +8,7 @@ from symlevy_gpu.backend import Backend, memory
 
 strict = pytest.importorskip("array_api_strict")
 DEVICE = Backend(strict, strict.Device("device1"))
-VG = sl.LevyProcess(lambda y: np.e**-y, 1)  # this mu runs on any device
+VG = sl.LevyProcess(lambda y: y.__array_namespace__().exp(-y), 1)  # this mu runs on any device
 
 
 def bump(count):
@@ -30,9 +30,7 @@ def test_traffic_does_not_grow(monkeypatch, name):
 
     def counted(method):
         real = getattr(array, method)
-        monkeypatch.setattr(
-            array, method, lambda self, *a, **k: traffic.append(self.size) or real(self, *a, **k)
-        )
+        monkeypatch.setattr(array, method, lambda self, *a, **k: traffic.append(self.size) or real(self, *a, **k))
 
     for method in ("to_device", "__bool__", "__float__", "__int__", "__index__", "__complex__"):
         counted(method)
@@ -49,9 +47,7 @@ def test_traffic_does_not_grow(monkeypatch, name):
 def test_the_count_sees_a_mu_that_needs_the_host(monkeypatch):
     array, sizes = type(strict.asarray(0)), []
     real = array.to_device
-    monkeypatch.setattr(
-        array, "to_device", lambda self, device: sizes.append(self.size) or real(self, device)
-    )
+    monkeypatch.setattr(array, "to_device", lambda self, *a, **k: sizes.append(self.size) or real(self, *a, **k))
     sl.solve_tanaka(sl.LevyProcess(lambda y: np.exp(-y), 1), 1, 4096, backend=DEVICE)
     assert sum(sizes) > 4096
 

@@ -4,14 +4,7 @@ import pytest
 from scipy import signal, special
 
 from symlevy_gpu.backend.arrays import to_host
-from symlevy_gpu.transforms import (
-    DEFourierRule,
-    de_fourier,
-    euler_window,
-    fractional_fft,
-    nufft,
-    sinc_gauss_integral,
-)
+from symlevy_gpu.transforms import DEFourierRule, de_fourier, euler_window, fractional_fft, nufft, sinc_gauss_integral
 
 from .appendix_a import kernel_integrals
 
@@ -68,9 +61,7 @@ def test_sinc_gauss_matches_the_integral_and_the_papers_route(backend, taps):
 
 def test_sinc_gauss_error_falls_at_the_papers_rate():
     def error(taps):
-        return np.abs(
-            sinc_gauss_integral(np.cos(0.02 * np.arange(1 - taps, 80 + taps)), 0.02, taps)[-1] - np.sin(1.6)
-        )
+        return np.abs(sinc_gauss_integral(np.cos(0.02 * np.arange(1 - taps, 80 + taps)), 0.02, taps)[-1] - np.sin(1.6))
 
     rate = -np.polyfit([4, 8, 12], np.log([error(taps) for taps in (4, 8, 12)]), 1)[0]
     assert np.pi / 2 < rate < np.pi / 2 + 0.4

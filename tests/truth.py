@@ -20,16 +20,9 @@ def vg_logpdf(x, t, sigma=2**0.5, nu=1.0, theta=0.0):
         order = shape - 0.5
         front = mp.log(2 / (mp.sqrt(2 * mp.pi) * s)) - shape * mp.log(n) - mp.loggamma(shape)
         if x == 0:
-            return (
-                front + mp.loggamma(order) - mp.log(2) + order * mp.log(2 * s**2 / root**2)
-                if order > 0
-                else mp.inf
-            )
+            return front + mp.loggamma(order) - mp.log(2) + order * mp.log(2 * s**2 / root**2) if order > 0 else mp.inf
         return (
-            front
-            + drift * x / s**2
-            + order * mp.log(abs(x) / root)
-            + mp.log(mp.besselk(order, abs(x) * root / s**2))
+            front + drift * x / s**2 + order * mp.log(abs(x) / root) + mp.log(mp.besselk(order, abs(x) * root / s**2))
         )
 
     return precise(formula, x)
@@ -75,18 +68,14 @@ def merton_logpdf(x, t, sigma, rate, jump_std, jump_mean=0.0):
     """Without the atom, if sigma is 0."""
     counts, weights = _poisson_counts(rate * t, 0 if sigma else 1)
     spread = np.sqrt(sigma**2 * t + counts * jump_std**2)
-    return special.logsumexp(
-        weights + stats.norm.logpdf(np.asarray(x)[..., None], counts * jump_mean, spread), axis=-1
-    )
+    return special.logsumexp(weights + stats.norm.logpdf(np.asarray(x)[..., None], counts * jump_mean, spread), axis=-1)
 
 
 def gamma_jumps_pdf(x, t):
     """Jumps of the density exp(-|y|) / 2 at rate 1, without the atom: a Poisson mixture of VG laws."""
     counts, weights = _poisson_counts(t, 1)
     return sum(
-        math.exp(w) * vg_pdf(x, n)
-        for n, w in zip(counts.tolist(), weights, strict=True)
-        if w - weights.max() > -42
+        math.exp(w) * vg_pdf(x, n) for n, w in zip(counts.tolist(), weights, strict=True) if w - weights.max() > -42
     )
 
 
@@ -96,10 +85,7 @@ def uniform_jumps_pdf(x, t):
     def formula(x):
         u, total = lambda n: (x + n) / 2, mp.mpf(0)
         for n in range(1, int(t + 10 * math.sqrt(t) + 25)):
-            terms = sum(
-                (-1) ** k * mp.binomial(n, k) * mp.sign(u(n) - k) * (u(n) - k) ** (n - 1)
-                for k in range(n + 1)
-            )
+            terms = sum((-1) ** k * mp.binomial(n, k) * mp.sign(u(n) - k) * (u(n) - k) ** (n - 1) for k in range(n + 1))
             total += mp.exp(-t) * mp.mpf(t) ** n / mp.factorial(n) * terms / (4 * mp.factorial(n - 1))
         return total
 
@@ -113,11 +99,7 @@ def stable_tail_pdf(x, alpha, terms=60):
         a = mp.mpf(alpha)
         return (
             sum(
-                (-1) ** (k + 1)
-                * mp.gamma(k * a + 1)
-                / mp.factorial(k)
-                * mp.sinpi(k * a / 2)
-                * abs(x) ** (-k * a - 1)
+                (-1) ** (k + 1) * mp.gamma(k * a + 1) / mp.factorial(k) * mp.sinpi(k * a / 2) * abs(x) ** (-k * a - 1)
                 for k in range(1, terms)
             )
             / mp.pi

@@ -3,13 +3,4 @@
 from .arrays import HOST, Array, Backend, resolve
 from .errors import AccuracyError, AccuracyWarning, BackendError, SizeError
 
-__all__ = [
-    "HOST",
-    "AccuracyError",
-    "AccuracyWarning",
-    "Array",
-    "Backend",
-    "BackendError",
-    "SizeError",
-    "resolve",
-]
+__all__ = ["HOST", "AccuracyError", "AccuracyWarning", "Array", "Backend", "BackendError", "SizeError", "resolve"]

@@ -47,9 +47,7 @@ class Backend:
     def real(self, values: Any, name: str) -> Array:
         """A user's argument as float64 on this device; anything but real numbers is refused."""
         if _is_device_array(values):
-            numeric = array_api_compat.array_namespace(values).isdtype(
-                values.dtype, ("integral", "real floating")
-            )
+            numeric = array_api_compat.array_namespace(values).isdtype(values.dtype, ("integral", "real floating"))
         else:
             if np.ma.is_masked(values):
                 values = np.ma.filled(values.astype(float), np.nan)

@@ -29,9 +29,7 @@ class UserFunction:
         if points.size == 0:
             return np.zeros(0)
         with np.errstate(all="ignore"):
-            return self._checked(
-                HOST, self._route(points) if self._route else self._find_route(points), points
-            )
+            return self._checked(HOST, self._route(points) if self._route else self._find_route(points), points)
 
     def on_device(self, backend: Backend, points: Array) -> Array:
         """Values at a vector of points, which go through the host only if the function needs that."""
@@ -88,7 +86,7 @@ class UserFunction:
         return to_host(self._function(backend.asarray(points.copy())))
 
     def _checked(self, backend: Backend, values: Any, points: Array) -> Array:
-        if getattr(values, "dtype", None) == np.bool_:
+        if "bool" in str(getattr(values, "dtype", "")):
             values = values * 1.0
         values = backend.real(values, f"the result of {self._name}")
         if values.shape not in (points.shape, ()):

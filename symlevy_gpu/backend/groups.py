@@ -9,9 +9,7 @@ import numpy as np
 from .arrays import Array, Backend
 
 
-def by_group(
-    backend: Backend, labels: np.ndarray, values: Array, function: Callable[[int, Array], Array]
-) -> Array:
+def by_group(backend: Backend, labels: np.ndarray, values: Array, function: Callable[[int, Array], Array]) -> Array:
     """``function(label, vector)`` on the elements with each label, put back in their places.
 
     ``labels`` are integers from 0 that broadcast to the shape of ``values``. The function's results may

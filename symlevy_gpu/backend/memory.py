@@ -13,10 +13,7 @@ from .arrays import Backend
 from .errors import SizeError
 
 _ALWAYS_FITS = 2**26  # bytes; asking the system costs more than such a job
-_CGROUPS = [
-    ("/sys/fs/cgroup", "memory.max", "anon"),
-    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss"),
-]
+_CGROUPS = [("/sys/fs/cgroup", "memory.max", "anon"), ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss")]
 
 
 def _field(path: Path, name: str) -> int:

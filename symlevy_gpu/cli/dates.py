@@ -18,7 +18,8 @@ _NAME = re.compile(
     r"(.*[\W_])?(date|datetime|timestamp|time|day|month|year|period|datum|fecha)([\W_].*)?", re.IGNORECASE
 )
 _SHAPE = re.compile(
-    r"(\w{3,9},? )?(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}-\d\d|(\d{1,4}(st|nd|rd|th)?[-/. ]+)?[a-z]{3,9}[-/., ]+\d{1,4}\w{0,2}([-/., ]+\d{2,4})?)([T ,].*)?",
+    r"(\w{3,9},? )?(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}-\d\d"
+    r"|(\d{1,4}(st|nd|rd|th)?[-/. ]+)?[a-z]{3,9}[-/., ]+\d{1,4}\w{0,2}([-/., ]+\d{2,4})?)([T ,].*)?",
     re.IGNORECASE,
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -90,9 +91,7 @@ def _readings(table: Table, rows: np.ndarray, cells: list[str]) -> list[np.ndarr
         else:
             readings.append(np.array(times))
     if not readings:
-        raise table.fault(
-            rows[furthest], f"{cells[furthest][:40]!r} is not a date like the others; {_REMEDY}"
-        )
+        raise table.fault(rows[furthest], f"{cells[furthest][:40]!r} is not a date like the others; {_REMEDY}")
     return readings
 
 
@@ -124,12 +123,8 @@ def in_time_order(table: Table, rows: np.ndarray, values: int, order: str | None
         np.array_equal(each, sortings[0]) for each in sortings
     )
     if not certain:
-        raise table.fault(
-            rows[turn], f"{cells[turn]!r} is out of order, or the dates read two ways; {_REMEDY}"
-        )
-    table.notes.append(
-        f"the dates are out of order at row {table.lines[rows[turn]]}, so the rows were sorted"
-    )
+        raise table.fault(rows[turn], f"{cells[turn]!r} is out of order, or the dates read two ways; {_REMEDY}")
+    table.notes.append(f"the dates are out of order at row {table.lines[rows[turn]]}, so the rows were sorted")
     return rows[sortings[0]]
 
 
@@ -140,9 +135,7 @@ def refuse_undated(table: Table, rows: np.ndarray, values: int) -> None:
         label = table.rows[row][0 if column is None else column]
         summary = re.match(r"(grand |sub)?(total|sum|mean|average)\b", label, re.IGNORECASE)
         if summary or (
-            column is not None
-            and looks_like_date(table.rows[rows[0]][column])
-            and not re.search(r"\d", label)
+            column is not None and looks_like_date(table.rows[rows[0]][column]) and not re.search(r"\d", label)
         ):
             raise table.fault(
                 row, f"its value stands beside {label[:40]!r}, not a date; remove the row if it is a summary"

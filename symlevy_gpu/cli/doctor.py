@@ -25,17 +25,7 @@ from ..paper import solve_tanaka
 from . import options
 from .console import show, show_table
 
-_PACKAGES = (
-    "numpy",
-    "scipy",
-    "array-api-compat",
-    "numba",
-    "llvmlite",
-    "matplotlib",
-    "cupy",
-    "cuda-",
-    "nvidia-",
-)
+_PACKAGES = ("numpy", "scipy", "array-api-compat", "numba", "llvmlite", "matplotlib", "cupy", "cuda-", "nvidia-")
 _VARIABLES = ("SYMLEVY_", "CUDA_VISIBLE_DEVICES", "CUPY_", "NUMBA_")
 _ALLOWED = 1e-11  # relative to the largest value
 
@@ -85,9 +75,7 @@ def _describe() -> dict[str, str]:
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--points", type=options.count, default=2**17, help="the size of each check; default: 2^17"
-    )
+    parser.add_argument("--points", type=options.count, default=2**17, help="the size of each check; default: 2^17")
 
 
 def run(args: Namespace) -> int:

@@ -15,12 +15,8 @@ from .formula import Formula
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "file", type=Path, nargs="?", help="a table with evenly spaced x and the initial values"
-    )
-    parser.add_argument(
-        "--column", help="the name or number of the column of values; default: the only other one"
-    )
+    parser.add_argument("file", type=Path, nargs="?", help="a table with evenly spaced x and the initial values")
+    parser.add_argument("--column", help="the name or number of the column of values; default: the only other one")
     parser.add_argument("--x-column", help="that of x; default: the one named x, or the first")
     reading.add_arguments(parser)
     parser.add_argument("--u0", metavar="FORMULA", help="in place of a file: arithmetic in x, with --x-max")
@@ -42,17 +38,13 @@ def _from_file(args: Namespace) -> tuple[np.ndarray, np.ndarray]:
     table = reading.read(args.file, args.column, args)
     for note in table.notes:
         say(note)
-    first = (
-        table.find(args.x_column) if args.x_column else table.find("x", default=table.numeric_columns()[0])
-    )
+    first = table.find(args.x_column) if args.x_column else table.find("x", default=table.numeric_columns()[0])
     second = table.find(args.column) if args.column else table.only_numbers(besides=first)
     if first == second:
         raise ValueError("x and the values are in the same column; name them with --x-column and --column")
     x, u0 = table.numbers(first), table.numbers(second)
     if (missing := np.flatnonzero(np.isnan(x + u0))).size:
-        raise table.fault(
-            missing[0], f"a value is missing ({missing.size} in all); the grid must be complete"
-        )
+        raise table.fault(missing[0], f"a value is missing ({missing.size} in all); the grid must be complete")
     if x.size < 2:
         raise ValueError(f"{args.file} has one row; the grid needs more")
     order = np.argsort(x, kind="stable")
@@ -60,9 +52,7 @@ def _from_file(args: Namespace) -> tuple[np.ndarray, np.ndarray]:
     off_grid = np.abs(x - np.linspace(x[0], x[-1], x.size)) > 2e-3 * np.median(steps)
     if off_grid.any() or not steps.all():
         worst = int(np.argmax(np.abs(steps - np.median(steps))))
-        reason = (
-            f"x moves by {steps[worst]:g}, and elsewhere by {np.median(steps):g}; it must be evenly spaced"
-        )
+        reason = f"x moves by {steps[worst]:g}, and elsewhere by {np.median(steps):g}; it must be evenly spaced"
         raise table.fault(order[worst + 1], reason)
     return x, u0[order]
 
@@ -81,9 +71,7 @@ def run(args: Namespace) -> None:
     with output.results(args, args.file) as write:
         x, u0 = _from_formula(args) if args.file is None else _from_file(args)
         dx = (x[-1] - x[0]) / (x.size - 1)
-        u = to_host(
-            evolve(process, u0, dx, args.t, args.direction, args.tol, args.boundary, options.backend(args))
-        )
+        u = to_host(evolve(process, u0, dx, args.t, args.direction, args.tol, args.boundary, options.backend(args)))
         result = {"x": x, "t": np.array(args.t), "u": u}
         if args.out or output.to_stdout(args):
             output.write_table(write, args.out, ["x", *labels], [x, *u], result)

@@ -21,24 +21,16 @@ from .formula import Formula
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help="a CSV or other text table")
     parser.add_argument("--column", help="its name or number; default: the only column of numbers")
-    parser.add_argument(
-        "--prices", action="store_true", help="the column holds prices: fit their log returns"
-    )
+    parser.add_argument("--prices", action="store_true", help="the column holds prices: fit their log returns")
     parser.add_argument(
         "--order", choices=("oldest-first", "newest-first"), help="of the prices; default: from the dates"
     )
     reading.add_arguments(parser)
     either = parser.add_mutually_exclusive_group(required=True)
     either.add_argument("--model", help=f"one of {options.MODEL_NAMES}")
-    either.add_argument(
-        "--mu", metavar="FORMULA", help="arithmetic in y and in the names given in --start and --fix"
-    )
-    parser.add_argument(
-        "--gamma", metavar="FORMULA", help="with --mu: a number, or arithmetic in those names"
-    )
-    parser.add_argument(
-        "--dt", type=options.number, default=1.0, help="the time between observations, such as 1/252"
-    )
+    either.add_argument("--mu", metavar="FORMULA", help="arithmetic in y and in the names given in --start and --fix")
+    parser.add_argument("--gamma", metavar="FORMULA", help="with --mu: a number, or arithmetic in those names")
+    parser.add_argument("--dt", type=options.number, default=1.0, help="the time between observations, such as 1/252")
     for name, purpose in (("--start", "starting values"), ("--fix", "values to hold; loc may be one")):
         parser.add_argument(name, nargs="+", action="extend", default=[], metavar="KEY=VALUE", help=purpose)
     parser.add_argument(
@@ -61,9 +53,8 @@ def _family(args: Namespace, names: list[str]) -> Callable[..., LevyProcess]:
     def family(**values: float) -> LevyProcess:
         return LevyProcess(lambda y: mu(y=y, **values), gamma(**values))
 
-    family.__signature__ = inspect.Signature(
-        [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names]
-    )  # type: ignore[attr-defined]
+    parameters = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names]
+    family.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     return family
 
 
@@ -79,8 +70,7 @@ def _observations(args: Namespace) -> tuple[np.ndarray, dict[str, Any]]:
     if args.prices:
         if (bad := np.flatnonzero(values <= 0)).size:
             raise table.fault(
-                bad[0],
-                f"the price {values[bad[0]]:g} is not positive; if these are returns, leave out --prices",
+                bad[0], f"the price {values[bad[0]]:g} is not positive; if these are returns, leave out --prices"
             )
         data = np.diff(np.log(values[dates.in_time_order(table, present, column, args.order)]))
     elif args.order:
@@ -120,9 +110,7 @@ def run(args: Namespace) -> int:
         if args.plot:
             plots.save(write, args.plot, plots.fit_check(data, result.law(), f"{found['column']}: {name}"))
     if args.json:
-        show_json(
-            {"model": name, **found} | {key: value for key, value in vars(result).items() if key != "process"}
-        )
+        show_json({"model": name, **found} | {key: value for key, value in vars(result).items() if key != "process"})
     else:
         _show(result, name)
     return 0 if result.converged else 1

@@ -14,14 +14,9 @@ _MOST_CHARACTERS = 1000
 CONSTANTS = {"pi": np.pi, "e": np.e}
 FUNCTIONS: dict[str, np.ufunc] = {
     **{name: getattr(np, name) for name in ("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "abs")},
-    **{
-        name: getattr(np, name) for name in ("sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "arcsinh")
-    },
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "arcsinh")},
     **{name: getattr(special, name) for name in ("erf", "erfc", "erfcx", "gamma", "gammaln", "exp1")},
-    **{
-        name: getattr(special, name)
-        for name in ("k0", "k1", "k0e", "k1e", "kv", "kve", "i0", "i1", "i0e", "i1e")
-    },
+    **{name: getattr(special, name) for name in ("k0", "k1", "k0e", "k1e", "kv", "kve", "i0", "i1", "i0e", "i1e")},
     "ln": np.log,
     "atan": np.arctan,
     "min": np.minimum,
@@ -75,18 +70,14 @@ class Formula:
             case ast.Name(id=name) if name in CONSTANTS:
                 return lambda values: CONSTANTS[name]
             case ast.Name(id=name):
-                raise self._fault(
-                    f"{name!r} is not known; the names are {', '.join([*self._variables, *CONSTANTS])}"
-                )
+                raise self._fault(f"{name!r} is not known; the names are {', '.join([*self._variables, *CONSTANTS])}")
             case ast.BinOp(op=op) if type(op) in _OPERATORS:
                 function, arguments = _OPERATORS[type(op)], [node.left, node.right]
             case ast.UnaryOp(op=op) if type(op) in _OPERATORS:
                 function, arguments = _OPERATORS[type(op)], [node.operand]
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 if name not in FUNCTIONS:
-                    raise self._fault(
-                        f"{name!r} is not among the functions, which are {', '.join(FUNCTIONS)}"
-                    )
+                    raise self._fault(f"{name!r} is not among the functions, which are {', '.join(FUNCTIONS)}")
                 if len(arguments) != (function := FUNCTIONS[name]).nin:
                     raise self._fault(f"{name} takes {function.nin} argument(s)")
             case ast.Compare():

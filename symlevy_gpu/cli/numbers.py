@@ -7,24 +7,7 @@ import re
 import unicodedata
 from functools import cache
 
-MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "#na",
-    "<na>",
-    "nan",
-    "null",
-    "none",
-    "nil",
-    "missing",
-    "-",
-    "--",
-    ".",
-    "?",
-}
+MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", "nil", "missing", "-", "--", ".", "?"}
 _DASHES = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2014\u2010\u2011", "-") | dict.fromkeys("\u200b\u200e\u200f\ufeff")
 )

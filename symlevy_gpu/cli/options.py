@@ -90,41 +90,32 @@ def _from_model(args: Namespace) -> LevyProcess:
     name, *words = args.model
     make, values = family(name), assignments(words + args.param)
     if args.gamma is not None or args.sigma is not None:
-        raise ValueError(
-            "--gamma and --sigma go with --mu; give a model's parameters as in --model vg sigma=1 nu=1"
-        )
+        raise ValueError("--gamma and --sigma go with --mu; give a model's parameters as in --model vg sigma=1 nu=1")
     signature = inspect.signature(make)
     try:
         signature.bind(**values)
     except TypeError as error:
         usage = " ".join(
-            f"{key}=..." if each.default is each.empty else f"[{key}=...]"
-            for key, each in signature.parameters.items()
+            f"{key}=..." if each.default is each.empty else f"[{key}=...]" for key, each in signature.parameters.items()
         )
         raise ValueError(f"{error}; write --model {name} {usage}") from None
     return make(**values)
 
 
 def process(args: Namespace) -> LevyProcess:
-    made = replace(
-        _from_model(args) if args.model else _from_formula(args), drift=args.drift, cutoff=args.cutoff
-    )
+    made = replace(_from_model(args) if args.model else _from_formula(args), drift=args.drift, cutoff=args.cutoff)
     return made.tilt(args.tilt) if args.tilt else made
 
 
 def title(args: Namespace) -> str:
     words = args.model or [f"mu = {args.mu}, gamma = {args.gamma:g}"]
-    extras = [
-        f"{name}={value:g}" for name in ("sigma", "drift", "cutoff", "tilt") if (value := getattr(args, name))
-    ]
+    extras = [f"{name}={value:g}" for name in ("sigma", "drift", "cutoff", "tilt") if (value := getattr(args, name))]
     return " ".join([*words, *args.param, *extras])
 
 
 def add_backend(parser: ArgumentParser) -> None:
     default = os.environ.get("SYMLEVY_BACKEND") or "numpy"
-    parser.add_argument(
-        "--backend", choices=("numpy", "cupy", "auto"), default=default, help=f"default: {default}"
-    )
+    parser.add_argument("--backend", choices=("numpy", "cupy", "auto"), default=default, help=f"default: {default}")
 
 
 def backend(args: Namespace) -> Backend:

@@ -27,9 +27,7 @@ def _refusal(path: Path, error: OSError) -> OSError:
 
 
 @contextmanager
-def staged(
-    targets: Sequence[tuple[Path | None, Sequence[str]]], source: Path | None = None
-) -> Iterator[Writer]:
+def staged(targets: Sequence[tuple[Path | None, Sequence[str]]], source: Path | None = None) -> Iterator[Writer]:
     """Check the paths and their suffixes now; put the files in place only if the whole block succeeds."""
     drafts: dict[Path, tuple[Path, Path]] = {}
     try:
@@ -97,11 +95,7 @@ def _csv_blocks(header: Sequence[str], columns: Sequence[np.ndarray]) -> Iterato
 
 
 def write_table(
-    write: Writer,
-    path: Path | None,
-    header: Sequence[str],
-    columns: Sequence[np.ndarray],
-    arrays: dict[str, Any],
+    write: Writer, path: Path | None, header: Sequence[str], columns: Sequence[np.ndarray], arrays: dict[str, Any]
 ) -> None:
     """The columns as CSV, to standard output if there is no path; or ``arrays`` as .npz."""
     if path is None:

@@ -32,14 +32,7 @@ def save(write: Writer, path: Path, made: Any) -> None:
 
 
 def curves(
-    x: np.ndarray,
-    rows: np.ndarray,
-    labels: Sequence[str],
-    name: str,
-    title: str,
-    *,
-    log: bool,
-    floor: float = 0.0,
+    x: np.ndarray, rows: np.ndarray, labels: Sequence[str], name: str, title: str, *, log: bool, floor: float = 0.0
 ) -> Any:
     """A curve for each row. On a log scale, nothing is shown below ``floor`` times the highest value."""
     made, (axes,) = figure(title=title)
@@ -61,7 +54,8 @@ def fit_check(data: np.ndarray, law: Law, title: str) -> Any:
     data = np.sort(data)
     middle, spread = np.median(data), np.quantile(np.abs(data - np.median(data)), 0.7) or data.std()
     # Bins widen outwards, so that the tails have counts in them.
-    edges = middle + spread * np.sinh(np.linspace(*np.arcsinh((data[[0, -1]] - middle) / spread) * 1.001, 46))
+    low, high = 1.001 * np.arcsinh((data[[0, -1]] - middle) / spread)
+    edges = middle + spread * np.sinh(np.linspace(low, high, 46))
     heights, centres = np.histogram(data, edges, density=True)[0], (edges[1:] + edges[:-1]) / 2
     x = np.interp(np.linspace(0, 45, 900), np.arange(46), edges)
     normal = np.exp(-0.5 * ((x - data.mean()) / data.std()) ** 2) / (data.std() * np.sqrt(2 * np.pi))
@@ -69,16 +63,11 @@ def fit_check(data: np.ndarray, law: Law, title: str) -> Any:
     left.plot(x, law.pdf(x), label="fitted")
     left.plot(x, normal, ":", color="grey", label="normal")
     left.set(
-        xlabel="increment",
-        ylabel="density",
-        yscale="log",
-        ylim=(heights[heights > 0].min() / 10, heights.max() * 3),
+        xlabel="increment", ylabel="density", yscale="log", ylim=(heights[heights > 0].min() / 10, heights.max() * 3)
     )
     left.legend()
     ends = np.geomspace(1, data.size, _MOST_POINTS // 8).astype(int)
-    ranks = np.unique(
-        np.concatenate([ends - 1, data.size - ends, np.arange(0, data.size, 1 + data.size // 2000)])
-    )
+    ranks = np.unique(np.concatenate([ends - 1, data.size - ends, np.arange(0, data.size, 1 + data.size // 2000)]))
     right.axline((middle, middle), slope=1, color="C1")
     right.plot(law.ppf((ranks + 0.5) / data.size), data[ranks], ".", markersize=4)
     right.set(xlabel="fitted quantile", ylabel="sample quantile")

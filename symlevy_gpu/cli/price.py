@@ -17,12 +17,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_process(parser)
     parser.add_argument("--spot", type=options.number, required=True)
     parser.add_argument("--strike", type=options.number, nargs="+", required=True)
-    parser.add_argument(
-        "--maturity", type=options.number, nargs="+", required=True, help="such as 0.5 or 1/252"
-    )
-    parser.add_argument(
-        "--rate", type=options.number, default=0.0, help="continuously compounded, such as 0.05"
-    )
+    parser.add_argument("--maturity", type=options.number, nargs="+", required=True, help="such as 0.5 or 1/252")
+    parser.add_argument("--rate", type=options.number, default=0.0, help="continuously compounded, such as 0.05")
     parser.add_argument("--dividend", type=options.number, default=0.0, help="the yield, likewise")
     parser.add_argument("--kind", type=str.lower, choices=("call", "put"), default="call")
     options.add_backend(parser)
@@ -37,16 +33,10 @@ def run(args: Namespace) -> None:
         quote = european_quote(
             process, args.spot, strike, maturity, args.rate, args.dividend, args.kind, options.backend(args)
         )
-        result = {"maturity": maturity, "strike": strike} | {
-            name: to_host(each) for name, each in vars(quote).items()
-        }
+        result = {"maturity": maturity, "strike": strike} | {name: to_host(each) for name, each in vars(quote).items()}
         if args.out:
             output.write_table(write, args.out, list(result), list(result.values()), result)
     if args.json:
-        show_json(
-            {"kind": args.kind, "spot": args.spot, "rate": args.rate, "dividend": args.dividend, **result}
-        )
+        show_json({"kind": args.kind, "spot": args.spot, "rate": args.rate, "dividend": args.dividend, **result})
     else:
-        show_table(
-            list(result), [[f"{value:.10g}" for value in row] for row in zip(*result.values(), strict=True)]
-        )
+        show_table(list(result), [[f"{value:.10g}" for value in row] for row in zip(*result.values(), strict=True)])

@@ -64,9 +64,7 @@ class Table:
         found = [column for column, each in enumerate(self.header) if _key(each) == _key(name)]
         if len(found) > 1:
             places = " and ".join(str(column + 1) for column in found)
-            raise ValueError(
-                f"{self.path}: columns {places} are both named {name!r}; give the column's number"
-            )
+            raise ValueError(f"{self.path}: columns {places} are both named {name!r}; give the column's number")
         if found or default is not None:
             return found[0] if found else int(default or 0)
         if name.isdecimal() and 1 <= int(name) <= len(self.header):
@@ -80,15 +78,9 @@ class Table:
         found = []
         for column, name in enumerate(self.header):
             sample = list(
-                itertools.islice(
-                    (row[column] for row in self.rows if not numbers.is_missing(row[column])), 20
-                )
+                itertools.islice((row[column] for row in self.rows if not numbers.is_missing(row[column])), 20)
             )
-            if (
-                name
-                and not dates.named_as_date(name)
-                and 2 * sum(map(numbers.is_number, sample)) > len(sample)
-            ):
+            if name and not dates.named_as_date(name) and 2 * sum(map(numbers.is_number, sample)) > len(sample):
                 found.append(column)
         if not found:
             raise ValueError(f"{self.path} has no column of numbers")
@@ -97,21 +89,15 @@ class Table:
     def only_numbers(self, besides: int | None = None) -> int:
         found = [column for column in self.numeric_columns() if column != besides]
         if len(found) != 1:
-            raise ValueError(
-                f"{self.path}: choose the values with --column; the columns of numbers are {self._listing(self.numeric_columns())}"
-            )
+            listing = self._listing(self.numeric_columns())
+            raise ValueError(f"{self.path}: choose the values with --column; the columns of numbers are {listing}")
         return found[0]
 
     def _decimal_mark(self, column: int) -> str:
         cells = self.cells(column)
         marks = Counter(filter(None, map(numbers.decisive_mark, cells[:2000])))
         doubtful = next(
-            (
-                row
-                for row, cell in enumerate(cells)
-                if ("." in cell or "," in cell) and numbers.is_number(cell)
-            ),
-            None,
+            (row for row, cell in enumerate(cells) if ("." in cell or "," in cell) and numbers.is_number(cell)), None
         )
         if not marks and doubtful is not None:  # every value is like 1,234; the rest of the file may tell
             others = (cell for row in self.rows[:2000] for cell in row if not dates.looks_like_date(cell))
@@ -119,7 +105,7 @@ class Table:
             if len(marks) != 1 and (self.delimiter == ";" or any("," in cell for cell in cells)):
                 raise self.fault(
                     doubtful,
-                    f"{cells[doubtful]!r} may have a decimal mark or a thousands separator; pass --decimal . or --decimal ,",
+                    f"{cells[doubtful]!r} may hold decimals or thousands; pass --decimal . or --decimal ,",
                 )
             return next(iter(marks)) if len(marks) == 1 else "."
         return marks.most_common(1)[0][0] if marks else "."
@@ -132,12 +118,9 @@ class Table:
             if numbers.is_missing(cell):
                 continue
             if not (found := numbers.parse(cell, decimal)):
-                hint = (
-                    f" with {decimal!r} as the decimal mark, as elsewhere" if numbers.is_number(cell) else ""
-                )
+                hint = f" with {decimal!r} as the decimal mark, as elsewhere" if numbers.is_number(cell) else ""
                 raise self.fault(
-                    row,
-                    f"{cell[:40]!r} in column {self.header[column]!r} is not a number{hint}; correct or clear it",
+                    row, f"{cell[:40]!r} in column {self.header[column]!r} is not a number{hint}; correct or clear it"
                 )
             values[row], unit = found
             units |= {unit} if values[row] else set()
@@ -166,9 +149,7 @@ def _decode(path: Path, encoding: str | None) -> str:
         raise ValueError(f"there is no encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
         if encoding:
-            raise ValueError(
-                f"{path} is not valid {encoding} at byte {error.start}; save it again as UTF-8"
-            ) from None
+            raise ValueError(f"{path} is not valid {encoding} at byte {error.start}; save it again as UTF-8") from None
         return data.decode("cp1252", "replace")  # digits are the same in every code page
 
 
@@ -203,12 +184,7 @@ def _delimiter(path: Path, text: str) -> str:
         if 2 * sum(len(cells) > 1 and _is_data(cells) for cells in rows) > sum(map(_is_data, rows)):
             # 1,5 and 1 500 are one number each, unless a header names two columns.
             heading = next(
-                (
-                    above
-                    for above, cells in itertools.pairwise(rows)
-                    if _is_data(cells) and not _is_data(above)
-                ),
-                [],
+                (above for above, cells in itertools.pairwise(rows) if _is_data(cells) and not _is_data(above)), []
             )
             if not single or (len(heading) > 1 and delimiter != " "):
                 return delimiter
@@ -217,9 +193,7 @@ def _delimiter(path: Path, text: str) -> str:
 
 def _is_comment(cells: list[str]) -> bool:
     """Unlike #DIV/0!, #### or #N/A."""
-    return cells[0].startswith("#") and not (
-        cells[0].endswith(("!", "?", "#")) or numbers.is_missing(cells[0])
-    )
+    return cells[0].startswith("#") and not (cells[0].endswith(("!", "?", "#")) or numbers.is_missing(cells[0]))
 
 
 def _used(cells: list[str]) -> int:
@@ -236,9 +210,7 @@ def _header_row(rows: list[_Row], width: int, column: str | None) -> tuple[int |
         for index, (_, cells) in enumerate(rows[:200]):
             if len(cells) > (width > 1) and _key(column) in map(_key, cells):
                 return index, index + 1
-    runs = (
-        index for index in range(len(rows)) if all(is_body(cells) for _, cells in rows[index : index + 2])
-    )
+    runs = (index for index in range(len(rows)) if all(is_body(cells) for _, cells in rows[index : index + 2]))
     first = next(runs, len(rows))
     while first and all(numbers.is_missing(cell) or _is_data([cell]) for cell in rows[first - 1][1]):
         first -= 1

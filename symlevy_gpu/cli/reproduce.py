@@ -48,9 +48,7 @@ class _Run:
         return self.errors[:, np.abs(self.x) >= beyond].max(axis=1)
 
 
-def _runs(
-    process: LevyProcess, exact: Callable[[np.ndarray, float], np.ndarray], backend: Backend
-) -> list[_Run]:
+def _runs(process: LevyProcess, exact: Callable[[np.ndarray, float], np.ndarray], backend: Backend) -> list[_Run]:
     runs = []
     for size in _SIZES:
         seconds = math.inf
@@ -92,21 +90,14 @@ def _draw_convergence(axes: Any, runs: list[_Run]) -> None:
     for beyond, style, where in ((0, "o--", "|x| <= 5"), (2, "s-", "2 <= |x| <= 5")):
         for index, errors in enumerate(np.transpose([run.worst(beyond) for run in runs])):
             axes.semilogy(
-                _SIZES,
-                errors,
-                style,
-                color=f"C{index}",
-                markersize=4,
-                label=f"t = {_TIMES[index]:g}, {where}",
+                _SIZES, errors, style, color=f"C{index}", markersize=4, label=f"t = {_TIMES[index]:g}, {where}"
             )
     axes.set_xscale("log", base=2)
     axes.set(xlabel="M", ylabel="largest error")
 
 
 def _draw_time(axes: Any, runs: list[_Run]) -> None:
-    axes.plot(
-        _SIZES, [1e3 * run.seconds for run in runs], "o-", label="three times at once, best of three runs"
-    )
+    axes.plot(_SIZES, [1e3 * run.seconds for run in runs], "o-", label="three times at once, best of three runs")
     axes.set_xscale("log", base=2)
     axes.set(xlabel="M", ylabel="milliseconds", ylim=(0, None))
 
@@ -120,9 +111,7 @@ _DRAWINGS = {
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--out", type=Path, default=Path("out"), help="the folder for the figures; default: out"
-    )
+    parser.add_argument("--out", type=Path, default=Path("out"), help="the folder for the figures; default: out")
     parser.add_argument("--no-plots", action="store_true", help="print the table only")
     options.add_backend(parser)
 

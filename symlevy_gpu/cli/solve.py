@@ -24,17 +24,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--x", type=options.number, nargs="+", help="points, in place of a grid")
     parser.add_argument("--what", choices=("pdf", "cdf", "sf", "logpdf"), default="pdf")
     parser.add_argument("--tol", type=options.number, help="default: 1e-10")
+    parser.add_argument("--method", choices=("ladder", "tanaka"), default="ladder", help="tanaka: the paper's one grid")
     parser.add_argument(
-        "--method", choices=("ladder", "tanaka"), default="ladder", help="tanaka: the paper's one grid"
+        "--x-lower", type=options.number, help="for --method tanaka: where accuracy starts; default: 0.4 x_max"
     )
-    parser.add_argument(
-        "--x-lower",
-        type=options.number,
-        help="for --method tanaka: where accuracy starts; default: 0.4 x_max",
-    )
-    parser.add_argument(
-        "--strip", type=options.number, help="for --method tanaka: the decay rate of mu; default: 1"
-    )
+    parser.add_argument("--strip", type=options.number, help="for --method tanaka: the decay rate of mu; default: 1")
     options.add_backend(parser)
     output.add_arguments(parser)
 
@@ -55,12 +49,7 @@ def _natural_range(process: LevyProcess, times: np.ndarray, tol: float) -> tuple
     ends = []
     for t in {times.min(), times.max()}:
         law = process.at(t, max(tol, 1e-6))
-        for moved in (
-            1 - law.atom,
-            1e-4,
-            1e-8,
-            1e-30,
-        ):  # at short times, nearly all of the mass is at the centre
+        for moved in (1 - law.atom, 1e-4, 1e-8, 1e-30):  # at short times, nearly all of the mass is at the centre
             chances = np.array([1e-4, 0.05]) * moved
             (low, near_low), (high, near_high) = law.ppf(chances), law.isf(chances)
             if near_high - near_low > 1e-9 * min(law.std(), abs(near_high) + 1e-290):
@@ -84,14 +73,8 @@ def _points(args: Namespace, process: LevyProcess, times: np.ndarray, tol: float
     return options.grid(args, low if args.x_min is None else args.x_min, high)
 
 
-def _by_tanaka(
-    args: Namespace, process: LevyProcess, times: np.ndarray, backend: Backend
-) -> dict[str, np.ndarray]:
-    _refuse(
-        args,
-        ("x", "x_min", "tol"),
-        "does not go with --method tanaka, which has one fixed grid and no tolerance",
-    )
+def _by_tanaka(args: Namespace, process: LevyProcess, times: np.ndarray, backend: Backend) -> dict[str, np.ndarray]:
+    _refuse(args, ("x", "x_min", "tol"), "does not go with --method tanaka, which has one fixed grid and no tolerance")
     if args.what != "pdf":
         raise ValueError("--method tanaka gives only the pdf")
     x_max = 5.0 if args.x_max is None else args.x_max
@@ -102,9 +85,7 @@ def _by_tanaka(
     return {"x": to_host(solution.x), "t": times, "p": to_host(solution.p)}
 
 
-def _by_ladder(
-    args: Namespace, process: LevyProcess, times: np.ndarray, backend: Backend
-) -> dict[str, np.ndarray]:
+def _by_ladder(args: Namespace, process: LevyProcess, times: np.ndarray, backend: Backend) -> dict[str, np.ndarray]:
     _refuse(args, ("x_lower", "strip"), "goes with --method tanaka; the default method has nothing to tune")
     tol = checks.tolerance(1e-10 if args.tol is None else args.tol)
     x = _points(args, process, times, tol)
@@ -124,8 +105,7 @@ def _summary(result: dict[str, np.ndarray], labels: list[str]) -> list[str]:
     if "error" not in result:
         return ["the paper's scheme gives no error estimate; the default method does"]
     return [
-        f"{label}: error estimate {error:.1e}"
-        + (f", and an atom of mass {atom:.10g} at the centre" if atom else "")
+        f"{label}: error estimate {error:.1e}" + (f", and an atom of mass {atom:.10g} at the centre" if atom else "")
         for label, error, atom in zip(labels, result["error"], result["atom"], strict=True)
     ]
 
@@ -134,9 +114,7 @@ def run(args: Namespace) -> None:
     process, times = options.process(args), checks.positive(args.t, "t")
     labels, to_stdout = [output.time_label(t) for t in args.t], output.to_stdout(args)
     with output.results(args) as write:
-        result = (_by_tanaka if args.method == "tanaka" else _by_ladder)(
-            args, process, times, options.backend(args)
-        )
+        result = (_by_tanaka if args.method == "tanaka" else _by_ladder)(args, process, times, options.backend(args))
         if args.out or to_stdout:
             output.write_table(write, args.out, ["x", *labels], [result["x"], *result["p"]], result)
         if args.plot:

@@ -45,9 +45,7 @@ class Summit:
         return self.scores @ self.scores.T
 
 
-def _scores(
-    function: Terms, z: np.ndarray, terms: np.ndarray, steps: np.ndarray, box: np.ndarray
-) -> np.ndarray:
+def _scores(function: Terms, z: np.ndarray, terms: np.ndarray, steps: np.ndarray, box: np.ndarray) -> np.ndarray:
     """By one-sided differences, on whichever side is valid; NaN if neither is."""
     scores = np.full((z.size, terms.size), np.nan)
     steps = np.where(z + steps > box[1], -steps, steps)
@@ -145,9 +143,7 @@ def _line_search(
             point, found = _back_on_ridge(function, summit, point, found, box)
         if found is not None and cheap_last and np.sum(found - terms) < 0.25 * slope * length:
             # Tied observations hide the location's curvature from the scores.
-            point, found = _recentred(
-                function, point, found, [z[-1]], summit.information[-1, -1] ** -0.5, box
-            )
+            point, found = _recentred(function, point, found, [z[-1]], summit.information[-1, -1] ** -0.5, box)
         gain = -np.inf if found is None else float(np.sum(found - terms))
         if found is not None and gain > best_gain:
             best, best_gain = (point, found), gain
@@ -183,9 +179,7 @@ def _corrected(curvature: np.ndarray, secants: list[tuple[np.ndarray, np.ndarray
         pushed = curvature @ move
         if 0.02 * move @ pushed < move @ change < 50 * move @ pushed:
             curvature = (
-                curvature
-                - np.outer(pushed, pushed) / (move @ pushed)
-                + np.outer(change, change) / (move @ change)
+                curvature - np.outer(pushed, pushed) / (move @ pushed) + np.outer(change, change) / (move @ change)
             )
     return curvature
 
@@ -210,9 +204,7 @@ def ascend(
         progress.report(count)
         scores, steps = _tuned_scores(function, z, terms, steps, box)
         if np.isnan(scores).any():
-            return replace(
-                summit, z=z, terms=terms, outcome="the model is not valid on either side of the estimate"
-            )
+            return replace(summit, z=z, terms=terms, outcome="the model is not valid on either side of the estimate")
         gradient, information = scores.sum(axis=1), scores @ scores.T
         secants = [*secants[-2:], (z - summit.z, summit.gradient - gradient)]
         step, free = _direction(_corrected(information, secants), gradient, z, box)
@@ -231,11 +223,7 @@ def ascend(
         z, terms = found
         if interrupt(z):
             return replace(summit, z=z, terms=terms, outcome="interrupted")
-    return (
-        replace(summit, outcome=f"the likelihood was still rising after {MOST_STEPS} steps")
-        if z.size
-        else summit
-    )
+    return replace(summit, outcome=f"the likelihood was still rising after {MOST_STEPS} steps") if z.size else summit
 
 
 def covariance(function: Terms, summit: Summit, box: np.ndarray) -> np.ndarray:
@@ -249,16 +237,11 @@ def covariance(function: Terms, summit: Summit, box: np.ndarray) -> np.ndarray:
     pairs = list(itertools.combinations_with_replacement(range(free.size), 2))
     moves = [size * (axes[i] + axes[j]) / 2 for i, j in pairs]
     observed = np.eye(free.size)
-    if all(
-        np.all((summit.z + move >= box[0]) & (summit.z + move <= box[1]) & (np.abs(move) < 1))
-        for move in moves
-    ):
+    if all(np.all((summit.z + move >= box[0]) & (summit.z + move <= box[1]) & (np.abs(move) < 1)) for move in moves):
         found = function([summit.z + move for move in moves])
         if not any(terms is None for terms in found):
             for (i, j), move, terms in zip(pairs, moves, found, strict=True):
-                observed[i, j] = observed[j, i] = (
-                    2 * (summit.gradient @ move - np.sum(terms - summit.terms)) / size**2
-                )
+                observed[i, j] = observed[j, i] = 2 * (summit.gradient @ move - np.sum(terms - summit.terms)) / size**2
             observed = 2 * observed - np.add.outer(np.diag(observed), np.diag(observed)) / 2
     if not np.all(np.abs(np.log(np.linalg.eigvalsh(observed))) < 3):
         observed = np.eye(free.size)

@@ -81,15 +81,11 @@ class _Problem:
             self.axes[-1] = Axis("loc", 0.0, window.radius, float(low), float(high))
         self._centre = centre
         self.box = (
-            np.array([[axis.coordinate(axis.low), axis.coordinate(axis.high)] for axis in self.axes])
-            .reshape(-1, 2)
-            .T
+            np.array([[axis.coordinate(axis.low), axis.coordinate(axis.high)] for axis in self.axes]).reshape(-1, 2).T
         )
 
     def values(self, z: np.ndarray) -> dict[str, Any]:
-        values = self.fixed | {
-            axis.name: axis.value(each) for axis, each in zip(self.axes, z.tolist(), strict=True)
-        }
+        values = self.fixed | {axis.name: axis.value(each) for axis, each in zip(self.axes, z.tolist(), strict=True)}
         return values | {"loc": values["loc"] + self._origin}
 
     def coordinates(self, values: dict[str, Any]) -> np.ndarray:
@@ -97,9 +93,7 @@ class _Problem:
         return np.clip(z, *self.box)
 
     def process(self, z: np.ndarray) -> LevyProcess:
-        return require_process(
-            self.family(**{name: value for name, value in self.values(z).items() if name != "loc"})
-        )
+        return require_process(self.family(**{name: value for name, value in self.values(z).items() if name != "loc"}))
 
     def _key(self, z: np.ndarray) -> tuple[float, ...]:
         return tuple(z[: z.size - ("loc" not in self.fixed)].tolist())
@@ -109,9 +103,7 @@ class _Problem:
         loc, spread = self.values(points[0])["loc"], float(np.ptp(self.data))
         span = self.data.min() - loc - spread, self.data.max() - loc + spread
         found = candidates([self.process(z)._model() for z in points], self.dt, span)
-        self._known = dict(list(self._known.items())[-24:]) | dict(
-            zip(map(self._key, points), found, strict=True)
-        )
+        self._known = dict(list(self._known.items())[-24:]) | dict(zip(map(self._key, points), found, strict=True))
 
     def candidates(self, points: list[np.ndarray]) -> list[Candidate | None]:
         known = self._known.copy()
@@ -124,9 +116,7 @@ class _Problem:
         return [(known | self._known)[self._key(z)] for z in points]
 
     def __call__(self, points: list[np.ndarray]) -> list[np.ndarray | None]:
-        return [
-            self._terms(z, candidate) for z, candidate in zip(points, self.candidates(points), strict=True)
-        ]
+        return [self._terms(z, candidate) for z, candidate in zip(points, self.candidates(points), strict=True)]
 
     def _terms(self, z: np.ndarray, candidate: Candidate | None) -> np.ndarray | None:
         if candidate is None:
@@ -134,9 +124,7 @@ class _Problem:
         x, loc, radius = self.data, self.values(z)["loc"], 0.0
         if self.window:  # from the window's centre, so that a small shift keeps its digits
             x, radius = x - self.window.centre, self.window.radius
-            loc = (
-                loc - self.window.centre if "loc" in self.fixed else self.axes[-1].value(z[-1]) - self._centre
-            )
+            loc = loc - self.window.centre if "loc" in self.fixed else self.axes[-1].value(z[-1]) - self._centre
         try:
             terms = candidate.log_likelihoods(x, loc, radius)
         except ArithmeticError:
@@ -278,15 +266,12 @@ def _report(problem: _Problem, summit: Summit, names: list[str]) -> tuple[Fit, l
     summit.free &= np.array([axis.name not in at_bounds for axis in problem.axes], bool)
     spread = np.sqrt(np.diag(covariance(problem, summit, problem.box))).tolist()
     stderr = {
-        axis.name: axis.slope(each) * error
-        for axis, each, error in zip(problem.axes, z.tolist(), spread, strict=True)
+        axis.name: axis.slope(each) * error for axis, each, error in zip(problem.axes, z.tolist(), spread, strict=True)
     }
 
     troubles = [f"{name} is on its bound, {values[name]:.6g}." for name in at_bounds]
     if summit.outcome != "converged":
-        troubles.insert(
-            0, f"The fit did not converge: {summit.outcome}. Try other start values, or fix a parameter."
-        )
+        troubles.insert(0, f"The fit did not converge: {summit.outcome}. Try other start values, or fix a parameter.")
     vague = [
         axis.name
         for axis, error in zip(problem.axes, spread, strict=True)

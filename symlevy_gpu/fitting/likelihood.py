@@ -61,11 +61,7 @@ class Candidate:
             raise failure(density, error, _TOL)
         spectrum = density.spectrum
         main = int(np.argmin(spectrum.offsets))
-        self.centre, self._atom, self._singular = (
-            model.drift * dt,
-            float(spectrum.atoms[0]),
-            density.open[main],
-        )
+        self.centre, self._atom, self._singular = (model.drift * dt, float(spectrum.atoms[0]), density.open[main])
         self.unbounded = bool(spectrum.pole[main] or self._atom)
         cusped = self.unbounded or (self._singular and spectrum.log_ratio[main] > -math.log(4))
         # Of the paths, those that make the singularity: with finite activity, the ones with hardly a jump.
@@ -75,7 +71,7 @@ class Candidate:
         return float(np.log(self._density(np.array([distance]))[0, 0]))
 
     def _mass_to(self, end: float) -> float:
-        """The integral of the density over the distance ``end`` from the centre, by Gauss's rule in the log of the distance."""
+        """The integral of the density from the centre to the signed distance ``end``, by Gauss's rule in its log."""
         reach = abs(end)
         panels = max(1, math.ceil(math.log2(reach / self._density.rungs.edges[0]) / 2))
         if not self._singular:
@@ -127,6 +123,5 @@ def candidates(models: list[Model], dt: float, span: tuple[float, float]) -> lis
         for model in models
     ]
     return [
-        Candidate(model, dt, density)
-        for model, density in zip(models, tabulate_densities(HOST, requests), strict=True)
+        Candidate(model, dt, density) for model, density in zip(models, tabulate_densities(HOST, requests), strict=True)
     ]

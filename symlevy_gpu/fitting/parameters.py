@@ -47,8 +47,7 @@ def _numbers(given: Any, label: str, names: list[str]) -> dict[str, Any]:
 def _limits(name: str, pair: Any) -> tuple[float, float]:
     try:
         low, high = (
-            default if end is None else float(end)
-            for end, default in zip(pair, (-math.inf, math.inf), strict=True)
+            default if end is None else float(end) for end, default in zip(pair, (-math.inf, math.inf), strict=True)
         )
     except (TypeError, ValueError):
         raise ValueError(f"the bounds of {name} must be a pair (low, high), not {pair!r}") from None
@@ -65,9 +64,7 @@ def _axis(name: str, hint: Hint, start: float | None, limits: tuple[float, float
     value = min(max(hint.start if start is None else start, low), high)
     if hint.scale is None:
         if value <= 0:
-            raise ValueError(
-                f"{name} is positive, so it cannot start at {value:g}; to hold it at 0, use fixed"
-            )
+            raise ValueError(f"{name} is positive, so it cannot start at {value:g}; to hold it at 0, use fixed")
         low, high = max(low, value * math.exp(-_LOG_RANGE)), min(high, value * math.exp(_LOG_RANGE))
     return Axis(name, value, hint.scale, low, high)
 
@@ -92,25 +89,19 @@ def arrange(
     try:
         signature = inspect.signature(family).parameters
     except (TypeError, ValueError):
-        raise TypeError(
-            f"family must be a function that returns a LevyProcess, not {type(family).__name__}"
-        ) from None
+        raise TypeError(f"family must be a function that returns a LevyProcess, not {type(family).__name__}") from None
     defaults = {
         name: each.default
         for name, each in signature.items()
         if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
     }
     if any(each.kind == each.VAR_KEYWORD for each in signature.values()):
-        extra = [
-            name for given in (start, fixed, bounds) for name in given or () if name not in (*defaults, "loc")
-        ]
+        extra = [name for given in (start, fixed, bounds) for name in given or () if name not in (*defaults, "loc")]
         defaults |= dict.fromkeys(extra, inspect.Parameter.empty)
     if "loc" in defaults:
         raise ValueError("the family may not have a parameter named loc: fit adds the location itself")
     names = [*defaults, "loc"]
-    start, fixed, bounds = (
-        _numbers(*each, names) for each in ((start, "start"), (fixed, "fixed"), (bounds, "bounds"))
-    )
+    start, fixed, bounds = (_numbers(*each, names) for each in ((start, "start"), (fixed, "fixed"), (bounds, "bounds")))
     start = {name: checks.number(value, f"the start of {name}") for name, value in start.items()}
     for name in ("loc", *(names if family in HINTS else ())):
         if name in fixed:

@@ -48,22 +48,12 @@ Hints = dict[str, Hint]
 
 def _variance_gamma(data: Sketch, known: Known) -> Hints:
     sigma = math.sqrt(data.variance / data.dt)
-    return {
-        "sigma": Hint(sigma),
-        "nu": Hint(data.kurtosis * data.dt / 3),
-        "theta": Hint(0, sigma / math.sqrt(data.dt)),
-    }
+    return {"sigma": Hint(sigma), "nu": Hint(data.kurtosis * data.dt / 3), "theta": Hint(0, sigma / math.sqrt(data.dt))}
 
 
 def _normal_inverse_gaussian(data: Sketch, known: Known) -> Hints:
-    alpha = known.get(
-        "alpha", max(math.sqrt(3 / (data.kurtosis * data.variance)), 2 * abs(known.get("beta", 0)))
-    )
-    return {
-        "alpha": Hint(alpha),
-        "delta": Hint(abs(alpha) * data.variance / data.dt),
-        "beta": Hint(0, abs(alpha)),
-    }
+    alpha = known.get("alpha", max(math.sqrt(3 / (data.kurtosis * data.variance)), 2 * abs(known.get("beta", 0))))
+    return {"alpha": Hint(alpha), "delta": Hint(abs(alpha) * data.variance / data.dt), "beta": Hint(0, abs(alpha))}
 
 
 def _tempered(data: Sketch, index: float) -> tuple[Hint, Hint, Hint]:
@@ -85,10 +75,7 @@ def _tempered_stable(data: Sketch, known: Known) -> Hints:
 
 def _stable(data: Sketch, known: Known) -> Hints:
     alpha = known.get("alpha", max(1.0, 1.9 - 0.1 * math.sqrt(data.kurtosis)))
-    return {
-        "alpha": Hint(alpha, 1, 0.1, 2),
-        "scale": Hint(data.half_spread * data.dt ** (-1 / max(alpha, 0.1))),
-    }
+    return {"alpha": Hint(alpha, 1, 0.1, 2), "scale": Hint(data.half_spread * data.dt ** (-1 / max(alpha, 0.1)))}
 
 
 def _meixner(data: Sketch, known: Known) -> Hints:

@@ -67,9 +67,7 @@ def _kernels(backend: Backend, saving: float) -> Any:
     return sys.modules[f"{__package__}.jit"]
 
 
-def spread(
-    backend: Backend, positions: Array, strengths: Array, size: int, width: int, decay: float
-) -> Array:
+def spread(backend: Backend, positions: Array, strengths: Array, size: int, width: int, decay: float) -> Array:
     """Sum ``strengths * exp(-decay * (cell - positions)**2)`` on a periodic grid of ``size`` cells.
 
     ``positions`` is a vector of finite numbers, in cells; sorted ones are fastest. ``strengths`` is complex,
@@ -78,9 +76,7 @@ def spread(
     if width % 2 or not 2 <= width <= 32:
         raise ValueError(f"the spreading width must be even and from 2 to 32, not {width}")
     if strengths.ndim != 2 or tuple(positions.shape) != (strengths.shape[1],):
-        raise ValueError(
-            f"strengths of shape {strengths.shape} do not match positions of shape {positions.shape}"
-        )
+        raise ValueError(f"strengths of shape {strengths.shape} do not match positions of shape {positions.shape}")
     saving = _SECONDS_PER_TAP * width * strengths.shape[0] * strengths.shape[1]
     return _kernels(backend, saving).spread(backend, positions, strengths, size, width, decay)
 

@@ -50,8 +50,4 @@ def _lookup(backend: Backend, count: int) -> Job:
 
 
 # Each takes a backend and a number of points, and returns the job with its inputs already on the device.
-EXAMPLES: dict[str, Callable[[Backend, int], Job]] = {
-    "spread": _spread,
-    "evaluate": _evaluate,
-    "lookup": _lookup,
-}
+EXAMPLES: dict[str, Callable[[Backend, int], Job]] = {"spread": _spread, "evaluate": _evaluate, "lookup": _lookup}

@@ -38,9 +38,7 @@ def launch(name: str, blocks: tuple[int, int], threads: int, *arguments: Any) ->
         _kernel(name)(tuple(min(count, _MAX_BLOCKS) for count in blocks), (threads,), arguments)
 
 
-def spread(
-    backend: Backend, positions: Array, strengths: Array, size: int, width: int, decay: float
-) -> Array:
+def spread(backend: Backend, positions: Array, strengths: Array, size: int, width: int, decay: float) -> Array:
     xp = backend.xp
     rows, count = strengths.shape
     grid = backend.zeros((rows, size), xp.complex128)

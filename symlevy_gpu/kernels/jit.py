@@ -34,13 +34,7 @@ def _compiled(**options: Any) -> Callable[[Callable[..., None]], Any]:
 
 @_compiled(fastmath={"contract"})
 def _spread_tile(
-    positions: np.ndarray,
-    strengths: np.ndarray,
-    origin: int,
-    size: int,
-    width: int,
-    decay: float,
-    tile: np.ndarray,
+    positions: np.ndarray, strengths: np.ndarray, origin: int, size: int, width: int, decay: float, tile: np.ndarray
 ) -> None:
     """Add nodes to ``tile``, rows of interleaved real and imaginary parts that start at cell ``origin``.
 
@@ -113,7 +107,11 @@ def _polynomial(context: Any, data: Any, start: Any, s: Any) -> tuple[Any, Calla
     """
 
     def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, index, s = target.make_array(signature.args[0])(target, builder, arguments[0]), *arguments[1:]
+        array, index, s = (
+            target.make_array(signature.args[0])(target, builder, arguments[0]),
+            arguments[1],
+            arguments[2],
+        )
         four, lane = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
         groups = builder.bitcast(builder.gep(array.data, [index]), four.as_pointer())
 
@@ -123,9 +121,7 @@ def _polynomial(context: Any, data: Any, start: Any, s: Any) -> tuple[Any, Calla
         square = builder.fmul(s, s)
         fourth = builder.insert_element(four(None), builder.fmul(square, square), lane(0))
         fourth = builder.shuffle_vector(fourth, fourth, ir.VectorType(lane, 4)(None))
-        total, *rest = (
-            builder.load(builder.gep(groups, [lane(k)]), align=8) for k in range(DEGREE // 4, -1, -1)
-        )
+        total, *rest = (builder.load(builder.gep(groups, [lane(k)]), align=8) for k in range(DEGREE // 4, -1, -1))
         for group in rest:
             total = step(total, fourth, group)
         a, b, c, d = (builder.extract_element(total, lane(k)) for k in range(4))
@@ -167,7 +163,7 @@ def evaluate(backend: Backend, table: Table, x: np.ndarray, out: np.ndarray) -> 
 
     def task(where: tuple[int, slice]) -> None:
         row, points = where
-        part = np.require(x[points], requirements="CW")  # one compiled signature for every input
+        part = np.require(x[points], requirements=("C", "W"))  # one compiled signature for every input
         _evaluate_row(data[row], table.centres[row], table.first, table.panels, end, part, out[row, points])
 
     tasks = [(row, points) for row in range(len(out)) for points in slices(x.size, _POINTS_PER_TASK)]
@@ -176,13 +172,7 @@ def evaluate(backend: Backend, table: Table, x: np.ndarray, out: np.ndarray) -> 
 
 @_compiled()
 def _lookup(
-    edges: np.ndarray,
-    data: np.ndarray,
-    centre: float,
-    even: bool,
-    growing: bool,
-    x: np.ndarray,
-    out: np.ndarray,
+    edges: np.ndarray, data: np.ndarray, centre: float, even: bool, growing: bool, x: np.ndarray, out: np.ndarray
 ) -> None:
     for point in range(x.size):
         z = abs(x[point] - centre) if even else x[point] - centre
@@ -210,10 +200,10 @@ def _lookup(
 
 
 def lookup(backend: Backend, curve: Curve, x: np.ndarray, out: np.ndarray) -> None:
-    edges, data = (np.require(each, requirements="CW") for each in (curve.edges, curve.data))
+    edges, data = (np.require(each, requirements=("C", "W")) for each in (curve.edges, curve.data))
 
     def task(points: slice) -> None:
-        part = np.require(x[points], requirements="CW")
+        part = np.require(x[points], requirements=("C", "W"))
         _lookup(edges, data, float(curve.centre), curve.even, curve.growing, part, out[points])
 
     run_each(task, slices(x.size, _POINTS_PER_TASK // 8))

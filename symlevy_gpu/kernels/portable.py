@@ -11,9 +11,7 @@ from ..backend.threads import get_num_threads, run_each
 from .table import COLUMNS, DEGREE, Curve, Table
 
 
-def spread(
-    backend: Backend, positions: Array, strengths: Array, size: int, width: int, decay: float
-) -> Array:
+def spread(backend: Backend, positions: Array, strengths: Array, size: int, width: int, decay: float) -> Array:
     xp = backend.xp
     grid = backend.zeros((strengths.shape[0], size), xp.complex128)
     taps = backend.arange(1 - width // 2, 1 + width // 2)[:, None]
@@ -31,9 +29,7 @@ def spread(
 
     length = max(1, min(positions.shape[0], 2 * block_size(backend) // width))
     tall = max(1, 2 * block_size(backend) // (length * width))
-    blocks = [
-        (rows, nodes) for rows in slices(grid.shape[0], tall) for nodes in slices(positions.shape[0], length)
-    ]
+    blocks = [(rows, nodes) for rows in slices(grid.shape[0], tall) for nodes in slices(positions.shape[0], length)]
     for wave in slices(len(blocks), 16 if backend.is_numpy else 1):
         parts = run_each(block, blocks[wave], parallel=backend.is_numpy and len(blocks) > 8)
         for (rows, _), (index, values) in zip(blocks[wave], parts, strict=True):
@@ -67,13 +63,9 @@ def evaluate(backend: Backend, table: Table, x: Array, out: Array) -> None:
             value *= s
             value += gather(backend, columns[power], index)
         value = xp.maximum(value, gather(backend, columns[DEGREE + 1], index))
-        out[batch, points] = xp.reshape(
-            xp.minimum(value, gather(backend, columns[DEGREE + 2], index)), offset.shape
-        )
+        out[batch, points] = xp.reshape(xp.minimum(value, gather(backend, columns[DEGREE + 2], index)), offset.shape)
 
-    size = block_size(backend) * (
-        2 if get_num_threads() > 1 else 1
-    )  # threads need longer spells without the GIL
+    size = block_size(backend) * (2 if get_num_threads() > 1 else 1)  # threads need longer spells without the GIL
     tall = max(1, size // max(1, x.shape[0]))
     blocks = [(batch, points) for batch in slices(rows, tall) for points in slices(x.shape[0], size)]
     run_each(block, blocks, parallel=backend.is_numpy and math.prod(out.shape) > 2**17)
@@ -96,9 +88,7 @@ def lookup(backend: Backend, curve: Curve, x: Array, out: Array) -> None:
             value = xp.where(outside, panel[:, 0] + panel[:, 1] * line, value)
         out[points] = xp.minimum(xp.maximum(value, panel[:, DEGREE + 1]), panel[:, DEGREE + 2])
 
-    run_each(
-        block, slices(x.shape[0], block_size(backend) // 4), parallel=backend.is_numpy and x.shape[0] > 2**16
-    )
+    run_each(block, slices(x.shape[0], block_size(backend) // 4), parallel=backend.is_numpy and x.shape[0] > 2**16)
 
 
 def horner(panel: Array, s: Array) -> Array:

@@ -33,9 +33,7 @@ def _matrices() -> _Matrices:
     for k in range(DEGREE + 1):
         monomials[k, : k + 1] = Chebyshev.basis(k, domain=[0, 1]).convert(kind=Polynomial).coef
     integrals = chebyshev.chebval(np.append(2 * NODES - 1, 1), chebyshev.chebint(series.T, lbnd=-1, scl=0.5))
-    return _Matrices(
-        series[:, : DEGREE + 1], monomials, series[:, DEGREE + 1 :] @ basis.T[DEGREE + 1 :], integrals
-    )
+    return _Matrices(series[:, : DEGREE + 1], monomials, series[:, DEGREE + 1 :] @ basis.T[DEGREE + 1 :], integrals)
 
 
 @dataclass(frozen=True)
@@ -48,9 +46,7 @@ class Samples:
 
 
 def sample(
-    function: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
-    edges: np.ndarray,
-    most_change: float = np.inf,
+    function: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], edges: np.ndarray, most_change: float = np.inf
 ) -> Samples:
     """Halve the panels until polynomials follow ``function`` to within half of the errors that it returns.
 

@@ -53,13 +53,7 @@ class Density:
         crown: Array,
         facts: np.ndarray,
     ) -> None:
-        self.backend, self.spectrum, self.needs, self.rungs, self.crown = (
-            backend,
-            spectrum,
-            needs,
-            rungs,
-            crown,
-        )
+        self.backend, self.spectrum, self.needs, self.rungs, self.crown = (backend, spectrum, needs, rungs, crown)
         panels = (data.shape[2] - 1) // rungs.edges.size
         self.table = Table(data, backend.asarray(spectrum.centres), rungs.top - 2, panels)
         near, peak, misfit = facts[:, :8].reshape(-1, 2, 4), facts[:, 8], facts[:, 9:]
@@ -88,9 +82,7 @@ class Density:
         self.spectrum_error = float(self._by_output(worst(from_spectrum, peak) + relative).max())
         value = np.maximum(self._base.max(axis=1), np.where(spectrum.pole, 0, self.at_centre))
         share = np.minimum(1, value / np.minimum(self.height, inverse[:, 0]))
-        self.inner_error = self._by_output(
-            np.where(self._inner < np.inf, self._inner * np.nan_to_num(share), np.inf)
-        )
+        self.inner_error = self._by_output(np.where(self._inner < np.inf, self._inner * np.nan_to_num(share), np.inf))
 
     def _by_output(self, errors: np.ndarray) -> np.ndarray:
         errors = np.where(np.isnan(errors), np.inf, errors)
@@ -107,9 +99,7 @@ class Density:
         self._log_ratio = np.where(known, spectrum.log_ratio, -700.0)
         ratio = np.exp(self._log_ratio)
         self._base, steps = near[:, :, 1].clip(0), -np.diff(near[:, :, 1:], axis=2)
-        clear = (
-            np.abs(steps[:, :, 0]) > 1e-14 * self._base
-        )  # else it is rounding, which must not be amplified
+        clear = np.abs(steps[:, :, 0]) > 1e-14 * self._base  # else it is rounding, which must not be amplified
         self._step = np.where(clear, steps[:, :, 0], 0)
         base, step, before = self._base.mean(axis=1), self._step.mean(axis=1), steps[:, :, 1].mean(axis=1)
         gain = np.where(ratio < 1, ratio / (1 - ratio), np.inf)
@@ -150,9 +140,7 @@ class Density:
             base + step * gain if step else xp.full_like(gain, base)
             for base, step in zip(self._base[row].tolist(), self._step[row].tolist(), strict=True)
         )
-        return xp.where(
-            offset == 0, float(self.at_centre[row]), xp.clip(xp.where(offset < 0, left, right), min=0.0)
-        )
+        return xp.where(offset == 0, float(self.at_centre[row]), xp.clip(xp.where(offset < 0, left, right), min=0.0))
 
     def __call__(self, x: Array, out: Array = None) -> Array:
         """Every output at the vector ``x``; ``out``, if given, must be contiguous."""

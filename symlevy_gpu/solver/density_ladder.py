@@ -77,14 +77,10 @@ def _bands(backend: Backend, spectrum: Spectrum, needs: Needs, rungs: Rungs, out
     if earliest < rungs.count:  # put back what the rungs below left out
         among = np.arange(earliest, min(latest + 1, rungs.count))[:, None]
         restored = backend.asarray(((among == switch) * steps[among] * spectrum.mass)[:, :, None])
-        out[earliest : earliest + among.size, :, : 4 * first] += restored * backend.asarray(
-            lower[: 4 * first]
-        )
+        out[earliest : earliest + among.size, :, : 4 * first] += restored * backend.asarray(lower[: 4 * first])
 
 
-def climb(
-    backend: Backend, spectra: list[tuple[Spectrum, Needs]], rungs: Rungs
-) -> tuple[Array, Array, Array]:
+def climb(backend: Backend, spectra: list[tuple[Spectrum, Needs]], rungs: Rungs) -> tuple[Array, Array, Array]:
     """Table data for every row of the spectra, the misfit in each octave, and the top rung's spectrum."""
     xp, resolution = backend.xp, rungs.resolution
     counts = [spectrum.centres.size for spectrum, _ in spectra]
@@ -105,13 +101,9 @@ def climb(
             whole[:, : size // 8 + 1] += rfft(backend, grid[:, 3 * size // 8 : 5 * size // 8] * taper)
         grid = irfft(backend, whole, size)
         if (place := 2 * (rungs.count - rung) - 1) < 2 * rungs.tabled:
-            samples[:, :, place : place + 2, ...] = xp.reshape(
-                xp.take(grid, index, axis=1), (rows, *windows.shape)
-            )
+            samples[:, :, place : place + 2, ...] = xp.reshape(xp.take(grid, index, axis=1), (rows, *windows.shape))
     centre = size // 2 + signs[:, 0] * panels.windows(0, resolution)
-    samples[:, :, 0, ...] = xp.reshape(
-        xp.take(grid, backend.asarray(centre.ravel()), axis=1), (rows, *centre.shape)
-    )
+    samples[:, :, 0, ...] = xp.reshape(xp.take(grid, backend.asarray(centre.ravel()), axis=1), (rows, *centre.shape))
 
     data, misfit = panels.fit(backend, samples, min(spectrum.lowest for spectrum, _ in spectra))
     data = xp.concat([data, backend.zeros((rows, signs.size, 1, data.shape[-1]))], axis=2)

@@ -84,9 +84,7 @@ class _Side:
         sums = np.logaddexp.accumulate(np.append(outside, steps))
         starts, finishes = sums[1::2], sums[2::2]
         rises = np.logaddexp(0, parts[:, :-1] - starts[:, None])
-        return _Side(
-            self.sign, self.edges, starts, rises, finishes, replace(end, log_p=outside, slope=end.slope + 1)
-        )
+        return _Side(self.sign, self.edges, starts, rises, finishes, replace(end, log_p=outside, slope=end.slope + 1))
 
     def shifted(self, change: float) -> _Side:
         end = replace(self.end, log_p=self.end.log_p + change)
@@ -122,7 +120,7 @@ def _breakpoints(log_density: LogDensity) -> np.ndarray:
     points = [
         log_density.centre + distances,
         log_density.centre - distances,
-        [log_density.centre, 0.0, _SMALLEST],
+        np.array([log_density.centre, 0.0, _SMALLEST]),
     ]
     if not log_density.even:  # floats crowd at 0, where the end of a wide panel would not be monotone
         points.append(-(abs(log_density.centre) + nearest) * 16.0 ** -np.arange(1, 16 * (nearest > 1e-250)))
@@ -161,12 +159,8 @@ def _intervals(edges: np.ndarray, flagged: np.ndarray, even: bool) -> np.ndarray
 def _tail_errors(side: _Side, errors: np.ndarray) -> np.ndarray:
     """The relative error of a tail probability in the unbounded panel, and in each panel inwards."""
     masses = side.finishes + np.log(-np.expm1(side.starts - side.finishes))
-    doubts = np.logaddexp.accumulate(
-        np.append(side.end.log_p + np.log(side.end.error), masses + np.log(errors))
-    )
-    return np.append(
-        side.end.error, np.exp(np.maximum(doubts[:-1] - side.starts, doubts[1:] - side.finishes))
-    )
+    doubts = np.logaddexp.accumulate(np.append(side.end.log_p + np.log(side.end.error), masses + np.log(errors)))
+    return np.append(side.end.error, np.exp(np.maximum(doubts[:-1] - side.starts, doubts[1:] - side.finishes)))
 
 
 def _quantile(tails: list[_Side], split: float) -> Curve:
@@ -185,9 +179,7 @@ def _quantile(tails: list[_Side], split: float) -> Curve:
         samples = sample(invert, knots)
         order = slice(None, None, -side.sign)
         data = panel_data(-side.sign * samples.edges[order], samples.values[order, order])
-        at_edges = np.maximum.accumulate(
-            np.concatenate([[side.end.z], invert(samples.edges[1:-1])[0], [split]])[order]
-        )
+        at_edges = np.maximum.accumulate(np.concatenate([[side.end.z], invert(samples.edges[1:-1])[0], [split]])[order])
         data[:, DEGREE + 1], data[:, DEGREE + 2] = at_edges[:-1], at_edges[1:]
         end = side.end
         outer = straight_panel(-side.sign * end.log_p, -side.sign / end.slope, end.z, side.sign * end.width)
@@ -233,29 +225,19 @@ def tabulate(model: Model, t: float, tol: float, *, deep: bool = True) -> Distri
     unknown = bool(core.inner_error[0] > tol)
     hidden = max(missing, 0.0) if (core.spectrum.pole[main] or unknown) and missing > 1e-13 else 0.0
     if deep and not abs(missing - hidden) <= 100 * tol + 1e-12:
-        raise AccuracyError(
-            f"tol = {tol:g} cannot be met: the density's mass is off by {missing:.1e}", abs(missing)
-        )
+        raise AccuracyError(f"tol = {tol:g} cannot be met: the density's mass is off by {missing:.1e}", abs(missing))
     lumps = np.append(at_zero * (atom + hidden / 2) + (edges[:-1] == _SMALLEST) * (hidden / 2), 0)
 
-    middle = (
-        0 if even else int(np.clip(np.searchsorted(np.cumsum(masses + lumps[:-1]), 0.5), 1, len(masses) - 1))
-    )
+    middle = 0 if even else int(np.clip(np.searchsorted(np.cumsum(masses + lumps[:-1]), 0.5), 1, len(masses) - 1))
     densities, tails, tail_errors = [], [], []
     for sign, end in sorted(log_density.ends.items()):
         order = slice(None, None, -sign)
         panels, points = (slice(middle, None),) * 2 if sign > 0 else (slice(middle), slice(middle + 1))
         zeros = np.zeros(len(masses[panels]))
-        densities.append(
-            _Side(sign, edges[points][order], zeros, samples.values[panels][order, order], zeros, end)
-        )
+        densities.append(_Side(sign, edges[points][order], zeros, samples.values[panels][order, order], zeros, end))
         tails.append(densities[-1].integral(lumps[points][order][:-1]))
         tail_errors.append(_tail_errors(tails[-1], errors[panels][order])[order])
-    total = (
-        (1 + even) * sum(math.exp(side.finishes[-1]) for side in tails)
-        + lumps[middle] * (1 - even)
-        + even * atom
-    )
+    total = (1 + even) * sum(math.exp(side.finishes[-1]) for side in tails) + lumps[middle] * (1 - even) + even * atom
     # The sides stop a few roundings short of each other, so that the cdf cannot step back at the split.
     tails = [side.shifted(-math.log(total) - (0 if even else 1e-15)) for side in tails]
     if even:
@@ -266,9 +248,7 @@ def tabulate(model: Model, t: float, tol: float, *, deep: bool = True) -> Distri
     data = panel_data(edges, samples.values)
     if core.open[main] or core.spectrum.pole[main]:
         data[at_zero, : DEGREE + 1] = 0
-        data[at_zero, 0] = (
-            np.log(core(np.zeros(1))[0, 0]) if core.spectrum.pole[main] or not unknown else np.nan
-        )
+        data[at_zero, 0] = np.log(core(np.zeros(1))[0, 0]) if core.spectrum.pole[main] or not unknown else np.nan
     outer = [_outer_panel(sign, log_density.ends.get(sign, log_density.ends[1])) for sign in (-1, 1)]
     hole_errors = np.where(in_hole & ~at_zero & core.spectrum.pole[main], 1, np.where(at_zero, 0, errors))
     beyond = [log_density.ends[sign].error if sign in log_density.ends else 0 for sign in (-1, 1)]

@@ -50,23 +50,17 @@ class Model:
 
     def finest_exponent(self) -> Exponent:
         """Of the exponents made so far."""
-        return max(self._exponents.values(), key=lambda each: each.resolution, default=None) or self.exponent(
-            4
-        )
+        return max(self._exponents.values(), key=lambda each: each.resolution, default=None) or self.exponent(4)
 
     def tilted(self, extra: float) -> Model:
         """The Esscher transform."""
-        return replace(
-            self, theta=self.theta + extra, drift=self.drift + self.sigma**2 * extra, _exponents={}
-        )
+        return replace(self, theta=self.theta + extra, drift=self.drift + self.sigma**2 * extra, _exponents={})
 
     def growth(self, extra: float, resolution: int) -> float:
         """log E exp(extra X) at t = 1, less the drift's part."""
         return (self.sigma * extra) ** 2 / 2 + self.jumps.growth(self.theta, extra, resolution)
 
-    def exponent(
-        self, resolution: int, *, split_atom: bool = False, powers: int = 0, unit: int = 0
-    ) -> Exponent:
+    def exponent(self, resolution: int, *, split_atom: bool = False, powers: int = 0, unit: int = 0) -> Exponent:
         key = resolution, split_atom, powers, unit
         if key not in self._exponents:
             self._exponents[key] = Exponent(self, *key)
@@ -84,9 +78,7 @@ class Exponent:
     def __init__(self, model: Model, resolution: int, split_atom: bool, powers: int, unit: int) -> None:
         jumps, theta = model.jumps, model.theta
         self.jumps, self.theta, self.sigma, self.resolution = jumps, theta, model.sigma, resolution
-        self._recipes: dict[str, tuple[Profile, int]] = {
-            "real": (jumps.inner_profile(theta, 0), COSINE_LESS_ONE)
-        }
+        self._recipes: dict[str, tuple[Profile, int]] = {"real": (jumps.inner_profile(theta, 0), COSINE_LESS_ONE)}
         if theta:
             self._recipes["imag"] = jumps.inner_profile(theta, 1), SINE
         if split_atom:
@@ -116,9 +108,7 @@ class Exponent:
             low, high = min(low, self.octaves.start), max(high, self.octaves.stop)
         if range(low, high) != self.octaves:
             self.octaves, self._tabulated = range(low, high), range(0)
-            self.parts = {
-                name: Survey(*each, self.octaves, self.resolution) for name, each in self._recipes.items()
-            }
+            self.parts = {name: Survey(*each, self.octaves, self.resolution) for name, each in self._recipes.items()}
             self.probed = Reading(self, HOST, probes(self.octaves), lambda name: self.parts[name].visible())
 
     def jobs(self, low: float, high: float) -> list[tuple[Survey, range]]:
@@ -161,9 +151,7 @@ class Exponent:
         c, theta = self.jumps.cutoff, self.theta
         nodes, weights = self.jumps.outer_rule(self.resolution)
         parts = 2 * weights * np.cosh(theta * nodes), 2 * weights * np.sinh(theta * nodes)
-        return [
-            float(parts[k % 2] @ (nodes / c) ** k) / math.factorial(k) for k in range(1, _OUTER_TERMS + 1)
-        ]
+        return [float(parts[k % 2] @ (nodes / c) ** k) / math.factorial(k) for k in range(1, _OUTER_TERMS + 1)]
 
     def doubt(self, *prefixes: str) -> np.ndarray:
         """Bias and noise, in two rows, at the probes: the sums over the transforms with these names."""
@@ -292,6 +280,4 @@ class Reading:
         for coefficient in reversed(exponent.outer_series):
             series = (series + coefficient) * argument
         series = series if exponent.theta else xp.real(series)
-        return self._inner_jumps + xp.where(
-            angle < 2, series, self._outer_measure - sum(exponent.outer_rates)
-        )
+        return self._inner_jumps + xp.where(angle < 2, series, self._outer_measure - sum(exponent.outer_rates))

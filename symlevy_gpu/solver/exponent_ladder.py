@@ -63,9 +63,7 @@ def _geometry(kernel: int, resolution: int) -> _Geometry:
     fade = erfc(-(np.array(indices) + 1.8 / rule.step) / 5) / 2
     weights = np.where(fade < 1, spacing + fade * (weights - spacing), weights)
     extra = _TAPS - 1 if kernel == COSINE_LESS_ONE else 0
-    omega = step * np.arange(
-        128 * resolution - panels.MARGIN - extra, 512 * resolution + 2 * panels.MARGIN + extra + 1
-    )
+    omega = step * np.arange(128 * resolution - panels.MARGIN - extra, 512 * resolution + 2 * panels.MARGIN + extra + 1)
     weights *= np.exp(-1j * omega[omega.size // 2] * u)  # the NUFFT's shifted index
     u, spacing, weights = u.astype(float), spacing.astype(float), weights.astype(complex)
 
@@ -112,12 +110,9 @@ def _inputs(survey: Survey, octaves: range) -> np.ndarray:
     # At high frequency a bounded density is nearly constant over the nodes, and rounding in their phases
     # would swamp its transform. The constant's own transform is known, so it is taken out.
     constant = (
-        np.sign(rates[:, 0])
-        * np.min(np.abs(rates) / u, axis=1, where=u < 100 * survey.resolution, initial=np.inf)
+        np.sign(rates[:, 0]) * np.min(np.abs(rates) / u, axis=1, where=u < 100 * survey.resolution, initial=np.inf)
     )[:, None]
-    return np.column_stack(
-        [rates - constant * u, moments - constant * small_moments(survey.kernel), constant]
-    )
+    return np.column_stack([rates - constant * u, moments - constant * small_moments(survey.kernel), constant])
 
 
 def tabulate(backend: Backend, jobs: list[tuple[Survey, range]]) -> None:
@@ -139,9 +134,7 @@ def tabulate(backend: Backend, jobs: list[tuple[Survey, range]]) -> None:
     gathered = xp.take(samples, backend.asarray(windows.ravel()), axis=1)
     data, misfit = panels.fit(backend, xp.reshape(gathered, (-1, *windows.shape)), -np.inf)
     crests = xp.max(xp.reshape(gathered, (-1, 4, windows.size // 4)), axis=2)
-    evidence = to_host(
-        xp.concat([misfit, crests, xp.take(samples, backend.asarray(at_probes), axis=1)], axis=1)
-    )
+    evidence = to_host(xp.concat([misfit, crests, xp.take(samples, backend.asarray(at_probes), axis=1)], axis=1))
 
     start, count = 0, panels.PANELS * resolution
     for survey, octaves in jobs:
@@ -152,9 +145,7 @@ def tabulate(backend: Backend, jobs: list[tuple[Survey, range]]) -> None:
         _add_evidence(survey, octaves, *np.split(evidence[rungs], [2, 6], axis=1))
 
 
-def _add_evidence(
-    survey: Survey, octaves: range, misfit: np.ndarray, crests: np.ndarray, values: np.ndarray
-) -> None:
+def _add_evidence(survey: Survey, octaves: range, misfit: np.ndarray, crests: np.ndarray, values: np.ndarray) -> None:
     """Record the panels' misfit, and any disagreement with the survey that noise cannot explain."""
     first = 2 * (octaves.start - survey.octaves.start)
     index = first + 4 * np.arange(len(values))[:, None] + np.arange(5)

@@ -29,17 +29,13 @@ def tabulated(backend: Backend, model: Model, low: float, high: float, tol: floa
     while True:
         exponent = model.exponent(resolution)
         exponent.cover(math.frexp(low)[1] - 3, math.frexp(high)[1] + 2)
-        if (
-            error := _relative_error(exponent, low, high)
-        ) <= tol:  # else the survey alone shows it too coarse
+        if (error := _relative_error(exponent, low, high)) <= tol:  # else the survey alone shows it too coarse
             tabulate(backend, exponent.jobs(low, high))
             if (error := _relative_error(exponent, low, high)) <= tol:
                 return exponent
         if 2 * resolution > exponent.finest or before / 2 < error < 1e-12:
             cause = exponent.unresolved() or "rounding in float64 allows no better here; raise tol"
-            raise AccuracyError(
-                f"tol = {tol:g} cannot be met (the error estimate is {error:.1e}): {cause}", error
-            )
+            raise AccuracyError(f"tol = {tol:g} cannot be met (the error estimate is {error:.1e}): {cause}", error)
         resolution, before = 2 * resolution, error
 
 

@@ -30,9 +30,7 @@ class Harmonics(Spectrum):
         self.even, self.times, self._shifts = False, np.full(orders.size, t), orders * exponent.jumps.cutoff
         self.offsets = np.abs(self._shifts)
         others = orders != 0
-        self.log_ratio = np.where(
-            others, -700.0, self.log_ratio
-        )  # no float but the centre itself is that close
+        self.log_ratio = np.where(others, -700.0, self.log_ratio)  # no float but the centre itself is that close
         self.settled = np.where(others, 2.0**56 / exponent.jumps.cutoff, self.settled)
         self.pole, self.endless = self.pole & ~others, self.endless & ~others
 
@@ -57,9 +55,7 @@ class Harmonics(Spectrum):
     def _factors(self, backend: Backend, a: Array, b: Array) -> Array:
         """The factor of every part; for the main part, less 1."""
         top, product = max(self._counts), a * b
-        series = {
-            order: _bessel_series(backend, product, order, math.prod(self._rates)) for order in (top, top + 1)
-        }
+        series = {order: _bessel_series(backend, product, order, math.prod(self._rates)) for order in (top, top + 1)}
         for order in range(top, 0, -1):  # downwards, the recurrence is stable
             series[order - 1] = series[order] + product * (1 + series[order + 1]) / (order * (order + 1))
         sides = []
@@ -98,9 +94,7 @@ class Harmonics(Spectrum):
         inner = exponent.inner_doubt()
         doubt = inner[:, None, :] * whole
         if self.split:
-            direct = (t * np.abs(exponent.probed.inner_measure) < 0.5) & (
-                self.deviation[main] >= self.mass[main] / 2
-            )
+            direct = (t * np.abs(exponent.probed.inner_measure) < 0.5) & (self.deviation[main] >= self.mass[main] / 2)
             doubt[:, main] = np.where(direct, exponent.doubt("measure", "imag"), inner) * whole[main]
         doubt = t * (doubt + exponent.doubt("right", "left")[:, None, :] * beside)
         rounding = 4 * ROUNDING * self.size

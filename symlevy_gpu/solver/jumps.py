@@ -99,9 +99,7 @@ class Jumps:
             y, logs = np.append(y, nodes), np.append(logs, np.log(weights))
         return y[logs > -np.inf], logs[logs > -np.inf]
 
-    def _integral(
-        self, tilt: float, factor: Factor, order: int, power: int, unit: int, resolution: int
-    ) -> float:
+    def _integral(self, tilt: float, factor: Factor, order: int, power: int, unit: int, resolution: int) -> float:
         """Twice the integral over y > 0 of the measure times exp(tilt y) factor(y) (y / 2^unit)^power."""
         total = integral(Profile(self.inner, tilt, factor, order, power, unit), resolution)
         if self.outer:
@@ -149,9 +147,7 @@ class Jumps:
             reason = f"the measure falls as exp(-{limit:.7g} |y|), so they exist only for |theta| below {limit:.7g}"
         else:
             reason = f"past |theta| = {limit:.4g} they come from where mu underflows or overflows in float64"
-        raise ValueError(
-            f"{subject} needs exponential moments up to |theta| = {abs(theta):.7g}, but {reason}"
-        )
+        raise ValueError(f"{subject} needs exponential moments up to |theta| = {abs(theta):.7g}, but {reason}")
 
 
 def _hyperbolic(theta: float, parity: int) -> Factor:

@@ -135,9 +135,7 @@ class Measure:
         index = self.gamma - 1 - slope
         bends = np.flatnonzero(~(np.abs(slopes - slope) < 1e-15 * max(1, abs(slope))))
         factor = values[0] * y[0] ** -float(slope)
-        log_factor = (
-            math.log(factor) if _TINY < factor < _HUGE else math.log(values[0]) - slope * math.log(y[0])
-        )
+        log_factor = math.log(factor) if _TINY < factor < _HUGE else math.log(values[0]) - slope * math.log(y[0])
         settled = y[bends[0]] if bends.size else 1.0
         return PowerLaw(float(y[0]), settled, 0.0 if abs(index) < 1e-14 else index, log_factor, doubt)
 
@@ -188,11 +186,7 @@ class Measure:
     def light_tail(self) -> LightTail:
         """Needed only to tilt the measure, and only if ``large.vanishes``."""
         scanned = self._scan[0][self._scan[1] > _TINY]
-        y = (
-            scanned[-1] * 2.0 ** np.arange(0, 2, 1 / 32)
-            if scanned.size
-            else 1.0137 * 2.0 ** np.arange(-60, 60, 1 / 32)
-        )
+        y = scanned[-1] * 2.0 ** np.arange(0, 2, 1 / 32) if scanned.size else 1.0137 * 2.0 ** np.arange(-60, 60, 1 / 32)
         y = y[(y >= self.small.y) & (y <= self.large.y)]
         alive = np.flatnonzero(self.values(y) > _TINY)
         if not alive.size:
@@ -214,9 +208,7 @@ class Measure:
         """mu at a vector of points between ``small.y`` and ``large.y``, checked."""
         return checked(y, self.mu(y))
 
-    def rate(
-        self, u: np.ndarray, octaves: np.ndarray, tilt: float = 0.0, power: int = 0, unit: int = 0
-    ) -> np.ndarray:
+    def rate(self, u: np.ndarray, octaves: np.ndarray, tilt: float = 0.0, power: int = 0, unit: int = 0) -> np.ndarray:
         """The rate times exp(tilt y) (y / 2^unit)^power, for tilt >= 0, at y = u 2^octave: shape (octaves, u)."""
         scale = np.ldexp(1.0, octaves)[:, None]
         y = scale * u
@@ -255,9 +247,7 @@ class Measure:
             doubt[beyond] += np.abs(_tail_basis(np.minimum(y[beyond] / tail.end, 1e200)) @ tail.wobble)
         return np.minimum(doubt, 1)
 
-    def log_rate(
-        self, y: np.ndarray, values: np.ndarray | None = None, *, continued: bool = True
-    ) -> np.ndarray:
+    def log_rate(self, y: np.ndarray, values: np.ndarray | None = None, *, continued: bool = True) -> np.ndarray:
         """log of the rate at any y > 0. With ``continued``, an exponential tail goes on where mu underflows."""
         if values is None:
             values = self.values(np.clip(y, self.small.y, self.large.y))
@@ -267,9 +257,7 @@ class Measure:
             tail = self.light_tail
             beyond = (y > tail.end) & ((values <= _TINY) | (y > self.large.y))
             logs[beyond] = (
-                -np.inf
-                if tail.fit is None
-                else _tail_basis(np.minimum(y[beyond] / tail.end, 1e200)) @ tail.fit
+                -np.inf if tail.fit is None else _tail_basis(np.minimum(y[beyond] / tail.end, 1e200)) @ tail.fit
             )
         logs += (1 - self.gamma) * log_y
         for law, beyond in ((self.small, y < self.small.y), (self.large, y > self.large.y)):

@@ -126,9 +126,7 @@ def assess(spectrum: Spectrum, request: Request) -> Needs:
     first_kept = _first(below > negligible * below[rows, far][:, None])
     lower = bool(first_kept.min() < 2) and octaves.start > -LIMIT
     bulks = np.where(spectrum.deviation[:, -1] >= spectrum.mass / 2, w[bulk], np.inf)
-    return Needs(
-        float(w[max(0, first_kept.min() - 1)]), high, inner, float(reach.max()), bulks, lower, higher
-    )
+    return Needs(float(w[max(0, first_kept.min() - 1)]), high, inner, float(reach.max()), bulks, lower, higher)
 
 
 def _below(spectrum: Spectrum) -> np.ndarray:

@@ -91,9 +91,7 @@ class Samples:
 
     def roughest_in(self, row: int) -> float:
         """The y at which an octave is roughest."""
-        inside = [
-            spot for spot in self.profile.measure.suspects if math.frexp(spot)[1] - 1 == self.octaves[row]
-        ]
+        inside = [spot for spot in self.profile.measure.suspects if math.frexp(spot)[1] - 1 == self.octaves[row]]
         on_grid = mantissas(self.resolution)[np.argmax(self._differences()[row])]
         return inside[min(2, len(inside) - 1)] if inside else math.ldexp(on_grid, self.octaves[row])
 

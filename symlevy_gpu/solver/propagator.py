@@ -36,9 +36,7 @@ def on_circle(
     backend: Backend, model: Model, times: np.ndarray, count: int, dx: float, tol: float, rows: int
 ) -> Iterator[Array]:
     """E exp(i w X_t) at the frequencies of `rfft` for ``count`` samples, for ``rows`` times at once."""
-    exponent = exponent_at(
-        backend, model, backend.arange(0, count // 2 + 1) * (2 * math.pi / (count * dx)), tol
-    )
+    exponent = exponent_at(backend, model, backend.arange(0, count // 2 + 1) * (2 * math.pi / (count * dx)), tol)
     for batch in slices(times.size, rows):
         yield backend.xp.exp(backend.asarray(times[batch, None]) * exponent)
 
@@ -57,8 +55,9 @@ def on_line(
         error = _add_short_part(density, multiplier, period) + density.fit_error + density.spectrum_error
         if not error <= tol:
             raise failure(density, error, tol)
-        smooth = _smooth_part(density, period, length)[:, : size // 2 + 1]
-        multiplier[:, : smooth.shape[1]] += smooth
+        smooth = _smooth_part(density, period, length)
+        shared = min(smooth.shape[1], multiplier.shape[1])
+        multiplier[:, :shared] += smooth[:, :shared]
         yield multiplier
 
 
@@ -81,9 +80,7 @@ def _add_short_part(density: Density, multiplier: Array, period: float) -> float
     centres, left_out = backend.asarray(spectrum.centres[:, None]), backend.asarray(left_out[:, None])
     for modes in slices(stop, max(256, 2 * block_size(backend) // spectrum.centres.size)):
         w = backend.arange(modes.start, modes.stop) * step
-        values = spectrum.values(
-            backend, spectrum.exponent.at(backend, xp.clip(w, min=lowest)), less_mass=False
-        )
+        values = spectrum.values(backend, spectrum.exponent.at(backend, xp.clip(w, min=lowest)), less_mass=False)
         if modes.start * step < window_end:
             values = values + upper_window(w / top_step, rungs.resolution, backend) * (left_out - values)
         values = backend.to_complex(values * near)
@@ -108,17 +105,11 @@ def _smooth_part(density: Density, period: float, length: float) -> Array:
     first = np.clip(np.floor((centres - inner) / spacing) + count // 2, 0, count - 1)
     starts = (first - count // 2) * spacing - centres
     series = (
-        density.crown
-        * backend.asarray(weights)
-        * cis(backend, backend.asarray(-top_step * starts[:, None]) * modes)
+        density.crown * backend.asarray(weights) * cis(backend, backend.asarray(-top_step * starts[:, None]) * modes)
     )
     points = int(min(count, 2 * inner / spacing + 3))
-    central = xp.real(
-        FractionalFFT(modes.shape[0], points, -top_step * spacing / (2 * math.pi), backend)(series)
-    )
-    index = (
-        np.clip(np.arange(count) - first[:, None], 0, points - 1) + points * np.arange(centres.size)[:, None]
-    )
+    central = xp.real(FractionalFFT(modes.shape[0], points, -top_step * spacing / (2 * math.pi), backend)(series))
+    index = np.clip(np.arange(count) - first[:, None], 0, points - 1) + points * np.arange(centres.size)[:, None]
     central = xp.take(xp.reshape(central, (-1,)), backend.asarray(index.astype(np.int64).ravel()))
     inside = xp.abs(lags - density.table.centres[:, None]) < inner
     kernel = _total(density, xp.where(inside, xp.reshape(central, inside.shape), density.rows(lags)))

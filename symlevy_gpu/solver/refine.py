@@ -26,9 +26,7 @@ def _spectrum(request: Request, exponent: Exponent, kind: type[Spectrum]) -> tup
     """The spectrum and its needs, after surveying as far as they call for."""
     while True:
         if request.power:
-            spectrum: Spectrum = Weighted(
-                exponent, request.times, request.model.drift, request.power, request.unit
-            )
+            spectrum: Spectrum = Weighted(exponent, request.times, request.model.drift, request.power, request.unit)
         else:
             kind = LessDiffusion if request.less_diffusion else kind
             spectrum = kind(exponent, request.times, request.model.drift, request.negligible)
@@ -36,9 +34,7 @@ def _spectrum(request: Request, exponent: Exponent, kind: type[Spectrum]) -> tup
         if not (needs.lower or needs.higher):
             return spectrum, needs
         octaves = exponent.octaves
-        exponent.cover(
-            octaves.start - needs.lower * len(octaves) // 2, octaves.stop + needs.higher * len(octaves)
-        )
+        exponent.cover(octaves.start - needs.lower * len(octaves) // 2, octaves.stop + needs.higher * len(octaves))
 
 
 def _prepare(request: Request, resolution: int) -> tuple[Spectrum, Needs]:
@@ -54,9 +50,7 @@ def _prepare(request: Request, resolution: int) -> tuple[Spectrum, Needs]:
     return _spectrum(request, exponent, Spectrum)
 
 
-def _attempt(
-    backend: Backend, requests: list[Request], resolution: int, ladder_resolution: int
-) -> list[Density]:
+def _attempt(backend: Backend, requests: list[Request], resolution: int, ladder_resolution: int) -> list[Density]:
     """Solve the requests as one batch, at fixed resolutions."""
     for _ in range(2):
         spectra = [_prepare(request, max(resolution, request.model.first_resolution)) for request in requests]
@@ -72,9 +66,7 @@ def _attempt(
     densities, start = [], 0
     for spectrum, needs in spectra:
         rows = slice(start, start := start + spectrum.centres.size)
-        densities.append(
-            Density(backend, spectrum, needs, rungs, data[rows, ...], crown[rows, :], facts[rows])
-        )
+        densities.append(Density(backend, spectrum, needs, rungs, data[rows, ...], crown[rows, :], facts[rows]))
     return densities
 
 
@@ -131,9 +123,7 @@ def failure(density: Density, reached: float, tol: float) -> AccuracyError:
         )
     else:
         cause = density.spectrum.exponent.unresolved() or _other_cause(density, reached)
-    return AccuracyError(
-        f"tol = {tol:g} cannot be met (the error estimate is {reached:.1e}): {cause}", reached
-    )
+    return AccuracyError(f"tol = {tol:g} cannot be met (the error estimate is {reached:.1e}): {cause}", reached)
 
 
 def _other_cause(density: Density, reached: float) -> str:
@@ -141,7 +131,9 @@ def _other_cause(density: Density, reached: float) -> str:
         density.needs.reach >= density.rungs.edges[-1]
         and density.absolute[:, -1].max() * density.rungs.edges[-1] > 1e-20
     ):
-        return f"the tail is still heavy at |x| = {density.rungs.edges[-1]:.1e}, where the method ends; leave out such x"
+        return (
+            f"the tail is still heavy at |x| = {density.rungs.edges[-1]:.1e}, where the method ends; leave out such x"
+        )
     if reached > 10 * _error(density):
         return "the density at the centre, to which the tolerance is tied, is far below its peak; raise tol"
     if density.fit_error > 1e-9:

@@ -29,9 +29,7 @@ def _differences(values: np.ndarray) -> np.ndarray:
     return rough
 
 
-def rough_spots(
-    mu: Callable[[np.ndarray], np.ndarray], gamma: float, scale: float, end: float
-) -> list[float]:
+def rough_spots(mu: Callable[[np.ndarray], np.ndarray], gamma: float, scale: float, end: float) -> list[float]:
     """Points below ``end`` at which a quadrature should check itself. Raises ValueError if mu is negative."""
     decade = math.floor(math.log10(scale))
     y = np.concatenate([_SEGMENTS * 10.0**power for power in range(decade - 3, decade + 2)])

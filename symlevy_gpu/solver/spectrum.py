@@ -35,6 +35,8 @@ class Spectrum:
         Whether the spectrum counts at high frequencies, however small it has become at the probes.
     """
 
+    _shifts: np.ndarray
+    offsets: np.ndarray
     summed = False  # whether the rows add up to one density
     lowest = 0.0  # the least value that the inverse transform can take
 
@@ -75,18 +77,14 @@ class Spectrum:
             self.endless = self.pole & (self.atoms > _FAINT_ATOM)
             single = times[:, None] * np.abs(exponent.probed.inner_measure) < 1e-16
             if law.doubt < 1e-13:
-                self.settled = np.where(
-                    single[:, -1], np.maximum(start, self.w[np.argmax(single, axis=1)]), np.inf
-                )
+                self.settled = np.where(single[:, -1], np.maximum(start, self.w[np.argmax(single, axis=1)]), np.inf)
 
     def _set_up(self, negligible: float) -> None:
         if self.exponent.jumps.outer:
             self.settled[:] = np.inf  # it oscillates for ever
         if not self.even:
             self._outline()
-            self._shifts = self._best_shifts(
-                self.times[:, None] * self.exponent.probed.total.imag, negligible
-            )
+            self._shifts = self._best_shifts(self.times[:, None] * self.exponent.probed.total.imag, negligible)
             self.pole = self.pole & (self._shifts == 0)
 
     def _outline(self) -> None:
@@ -96,16 +94,12 @@ class Spectrum:
             envelope = envelope + np.minimum(0, sum(map(np.abs, probed.edges)) - sum(exponent.outer_rates))
         self.size = self._modulus = np.exp(t * envelope)
         if self.split:
-            measure = np.abs(probed.inner_measure) + (
-                sum(map(np.abs, probed.edges)) if exponent.jumps.outer else 0
-            )
+            measure = np.abs(probed.inner_measure) + (sum(map(np.abs, probed.edges)) if exponent.jumps.outer else 0)
             left = envelope + exponent.activity
             measure = np.where(left > 0.01 * exponent.activity, np.maximum(left, measure), measure)
             self._near_atom = t * measure < 0.5
             rest = np.minimum(self._modulus + self.atoms[:, None], self.mass[:, None])
-            self.size = np.where(
-                self._near_atom, self.atoms[:, None] * np.expm1(np.minimum(t * measure, 1)), rest
-            )
+            self.size = np.where(self._near_atom, self.atoms[:, None] * np.expm1(np.minimum(t * measure, 1)), rest)
         exponents = t * probed.total
         if not self.even:
             exponents = exponents - 1j * (self._shifts[:, None] * self.w)
@@ -128,10 +122,7 @@ class Spectrum:
 
     def _rounding(self) -> np.ndarray:
         """Rounding in the values: relative to the deviation where the ladder works with that."""
-        small = (
-            self.deviation[:, np.minimum(np.arange(self.w.size) + 8, self.w.size - 1)]
-            < self.mass[:, None] / 2
-        )
+        small = self.deviation[:, np.minimum(np.arange(self.w.size) + 8, self.w.size - 1)] < self.mass[:, None] / 2
         return ROUNDING * np.where(small, self.deviation, self.size)
 
     def doubt(self) -> np.ndarray:
@@ -139,9 +130,7 @@ class Spectrum:
         doubt = self.exponent.total_doubt()[:, None, :]
         if self.split:
             direct = self._near_atom & (self.deviation >= self.mass[:, None] / 2)
-            doubt = np.where(
-                direct, self.exponent.doubt("measure", "imag", "right", "left")[:, None, :], doubt
-            )
+            doubt = np.where(direct, self.exponent.doubt("measure", "imag", "right", "left")[:, None, :], doubt)
         doubt = doubt * (self.times[:, None] * self._modulus)
         return doubt + self._rounding()
 

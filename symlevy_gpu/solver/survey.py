@@ -79,9 +79,7 @@ def _moment_weights(kernel: int, resolution: int) -> np.ndarray:
 
 def _running(terms: np.ndarray, start: float, ratio: float) -> np.ndarray:
     """``s[0] = start`` and ``s[i + 1] = (s[i] + terms[i]) * ratio``."""
-    return np.array(
-        list(itertools.accumulate(terms.tolist(), lambda s, term: (s + term) * ratio, initial=start))
-    )
+    return np.array(list(itertools.accumulate(terms.tolist(), lambda s, term: (s + term) * ratio, initial=start)))
 
 
 class Survey:

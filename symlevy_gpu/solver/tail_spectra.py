@@ -58,18 +58,14 @@ class Weighted(_Massless):
     def _outline(self) -> None:
         self._modulus = np.exp(self.times[:, None] * self.exponent.inner_envelope())
         self._sizes = [np.abs(each) for each in self._cumulants(HOST, self.exponent.probed)]
-        self.size = self.deviation = np.nan_to_num(
-            self._modulus * moment_from_cumulants(self._sizes), posinf=0
-        )
+        self.size = self.deviation = np.nan_to_num(self._modulus * moment_from_cumulants(self._sizes), posinf=0)
 
     def _cumulants(self, backend: Backend, reading: Reading) -> list[Array]:
         t, sigma = float(self.times[0]), math.ldexp(self.exponent.sigma, -self._unit)
         cumulants = [reading.read(f"power {power}") for power in range(1, self._power + 1)]
         cumulants[0] = cumulants[0] + sigma * self.exponent.sigma * reading.w
         cumulants[1] = cumulants[1] + sigma**2
-        return [
-            backend.to_complex(each) * (t if index % 2 else 1j * t) for index, each in enumerate(cumulants)
-        ]
+        return [backend.to_complex(each) * (t if index % 2 else 1j * t) for index, each in enumerate(cumulants)]
 
     def values(self, backend: Backend, reading: Reading, *, less_mass: bool) -> Array:
         values = backend.xp.exp(float(self.times[0]) * reading.total) * moment_from_cumulants(

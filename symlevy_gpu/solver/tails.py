@@ -16,6 +16,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -77,13 +78,9 @@ class LogDensity:
     def __init__(self, model: Model, t: float, tol: float, *, deep: bool = True) -> None:
         model.require_randomness()
         self._model, self._t = replace(model, drift=0.0), t
-        self._request = Request(
-            self._model, np.array([t]), (-_END, _END), tol / 2, min(tol / 2, 1e-12), faint=1e-15
-        )
+        self._request = Request(self._model, np.array([t]), (-_END, _END), tol / 2, min(tol / 2, 1e-12), faint=1e-15)
         (self.core,) = tabulate_densities(HOST, [self._request])
-        self.error = 1.5 * (
-            self.core.fit_error + self.core.spectrum_error
-        )  # the curves add half as much again
+        self.error = 1.5 * (self.core.fit_error + self.core.spectrum_error)  # the curves add half as much again
         if not self.error <= tol:
             raise failure(self.core, self.error, tol)
         self._views = [_View(self.core, np.zeros_like)]
@@ -98,25 +95,19 @@ class LogDensity:
         else:
             self._rule = model.jumps.rough_rule() if deep else None
             sides = (1,) if self.even else (1, -1)
-            self.ends = {
-                side: self._follow_exponential_tail(side, limit - side * model.theta) for side in sides
-            }
+            self.ends = {side: self._follow_exponential_tail(side, limit - side * model.theta) for side in sides}
 
     def __call__(self, z: np.ndarray) -> Estimate:
         log_p, error = self._views[0](z)
         for view in self._views[1:]:
             if (where := np.flatnonzero((z >= view.low) & (z <= view.high) & (error > 1e-13))).size:
                 its_log_p, its_error = view(z[where])
-                better = its_log_p + np.log(its_error) < log_p[where] + np.log(
-                    error[where]
-                )  # in absolute terms
+                better = its_log_p + np.log(its_error) < log_p[where] + np.log(error[where])  # in absolute terms
                 better &= its_log_p > -np.inf
                 log_p[where[better]], error[where[better]] = its_log_p[better], its_error[better]
         if (where := np.flatnonzero(z >= self._one_jump_from)).size:
             its_log_p, its_error = self._one_jump(z[where])
-            refuted = (error[where] < 0.1) & (
-                np.abs(its_log_p - log_p[where]) > 10 * (its_error + error[where])
-            )
+            refuted = (error[where] < 0.1) & (np.abs(its_log_p - log_p[where]) > 10 * (its_error + error[where]))
             better = (its_error < error[where]) & ~refuted
             log_p[where[better]], error[where[better]] = its_log_p[better], its_error[better]
         return log_p, np.minimum(error, 1)
@@ -156,9 +147,7 @@ class LogDensity:
                 np.zeros_like,
             )
             height = 1 / (spread * math.sqrt(2 * math.pi))
-            self._views[-1] = replace(
-                self._views[-1], added=lambda z: height * np.exp(-0.5 * (z / spread) ** 2)
-            )
+            self._views[-1] = replace(self._views[-1], added=lambda z: height * np.exp(-0.5 * (z / spread) ** 2))
 
     def _follow_exponential_tail(self, side: int, limit: float) -> TailEnd:
         distances, z = self._outwards(side, max(self.core.table.end, 1e4 / limit))
@@ -172,9 +161,7 @@ class LogDensity:
             gap = gaps[0]
             if tilt := self._tilt_for(side, z[gap], limit - 1.5 / distances[gap], tilts, error[gap] / _GOOD):
                 tilts.append(tilt)
-                self._add_tilted(
-                    side, tilt, z[max(0, gap - _PER_OCTAVE)], self._middle + 256 * side * distances[gap]
-                )
+                self._add_tilted(side, tilt, z[max(0, gap - _PER_OCTAVE)], self._middle + 256 * side * distances[gap])
                 log_p, error = self(z)
             if error[gap] > _GOOD:  # a valley that no tilt fills
                 start = gap + _PER_OCTAVE // (8 if tilt else 3)
@@ -249,13 +236,9 @@ class LogDensity:
         measure, spectrum = self._model.jumps.inner, self.core.spectrum
         log_rate, beyond = measure.log_rate(z, continued=False), measure.log_rate(1.001 * z, continued=False)
         frequency = (2 + 1e3 * np.abs(beyond - log_rate)) / z
-        blur = np.exp(
-            np.interp(np.log(frequency), np.log(spectrum.w), np.log(spectrum.deviation[0] + 1e-300))
-        )
+        blur = np.exp(np.interp(np.log(frequency), np.log(spectrum.w), np.log(spectrum.deviation[0] + 1e-300)))
         error = 4 * blur + measure.doubt(z, continued=False) + 4e-16 * np.abs(log_rate)
-        return log_rate + math.log(self._t) - np.log(z), np.where(
-            beyond > -np.inf, np.minimum(error, 0.5), np.inf
-        )
+        return log_rate + math.log(self._t) - np.log(z), np.where(beyond > -np.inf, np.minimum(error, 0.5), np.inf)
 
     def _follow_slow_tail(self) -> TailEnd:
         law = self._model.jumps.inner.large
@@ -271,12 +254,16 @@ class LogDensity:
             near, far = z[gaps[0]] / 2, min(2 * z[gaps[-1]], z[gaps[0]] * 2.0 ** (600 // power))
             unit = math.frexp(near)[1]
             request = replace(self._request, span=(near, far), nearest=near, power=power, unit=unit)
-            self._add(request, lambda z, power=power, unit=unit: power * np.log(np.ldexp(z, -unit)))
+            self._add(request, partial(_log_power, power, unit))
             log_p, error = self(z)
         if law.vanishes:
             return self._fading_end(distances, z, log_p, error, 1.0, 1.0)
         beyond = self._one_jump(z[-1:])[1][0] + 1e3 * law.doubt
         return TailEnd(z[-1], log_p[-1], -1 - law.index, z[-1], beyond)
+
+
+def _log_power(power: int, unit: int, z: np.ndarray) -> np.ndarray:
+    return power * np.log(np.ldexp(z, -unit))
 
 
 def _largest(holds: Callable[[float], bool], low: float, high: float) -> float:

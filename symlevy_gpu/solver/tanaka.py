@@ -39,9 +39,7 @@ def _require_integrable(measure: Measure) -> None:
         (measure.large.index <= measure.gamma, "at infinity"),
     ):
         if fault:
-            raise ValueError(
-                f"the paper's scheme needs an integrable mu, and this one is not, {where}; use solve"
-            )
+            raise ValueError(f"the paper's scheme needs an integrable mu, and this one is not, {where}; use solve")
 
 
 class _CheckedMu:
@@ -55,9 +53,7 @@ class _CheckedMu:
         xp, measure = self._backend.xp, self._measure
         values = self._mu.on_device(self._backend, y)
         sound = (values >= 0) & (values < math.inf)
-        outside = (y < measure.small.y) | (
-            y > measure.large.y
-        )  # where the scan showed a failure to be harmless
+        outside = (y < measure.small.y) | (y > measure.large.y)  # where the scan showed a failure to be harmless
         self._first_fault = xp.minimum(self._first_fault, xp.min(xp.where(sound | outside, math.inf, y)))
         return xp.where(sound, values, 0.0)
 
@@ -82,9 +78,7 @@ def _transform(
     return backend.xp.concat(parts)
 
 
-def exponent_on_grid(
-    mu: UserFunction, gamma: int, n: int, step: float, strip: float, backend: Backend
-) -> Array:
+def exponent_on_grid(mu: UserFunction, gamma: int, n: int, step: float, strip: float, backend: Backend) -> Array:
     """Steps 1 and 2: G(l * step) for l = 0, ..., n."""
     xp, measure = backend.xp, Measure(mu.on_host, gamma)
     _require_integrable(measure)
@@ -97,9 +91,7 @@ def exponent_on_grid(
     checked.raise_any_fault()
     values, parity = (2 * xp.imag(transform), -1) if gamma == 1 else (-2 * xp.real(transform), 1)
     for each in taps:
-        values = sinc_gauss_integral(
-            xp.concat([parity * xp.flip(values[1:each]), values]), step, each, backend
-        )
+        values = sinc_gauss_integral(xp.concat([parity * xp.flip(values[1:each]), values]), step, each, backend)
         parity = -parity
     return values
 

@@ -63,7 +63,7 @@ class DEFourierRule:
         u, slope = self._exponent(xp, t)
         # With small = |t| / expm1(|u|), phi is small for t < 0 and phi-hat = phi - t is small for t > 0.
         # Working from it, nothing overflows, and the phase pi phi-hat / h keeps its digits at both ends.
-        share = 1 / xp.expm1(xp.abs(u))
+        share = 1 / xp.expm1(xp.where(t == 0, 1.0, xp.abs(u)))
         small = xp.abs(t) * share
         change = share - small * slope * (1 + share)
         right = t > 0

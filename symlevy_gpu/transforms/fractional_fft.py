@@ -41,9 +41,7 @@ class FractionalFFT:
 
     def __init__(self, inputs: int, outputs: int, fraction: float, backend: Any = None) -> None:
         if min(inputs, outputs) < 1 or not math.isfinite(fraction):
-            raise ValueError(
-                f"lengths must be positive and the fraction finite, not {inputs}, {outputs}, {fraction}"
-            )
+            raise ValueError(f"lengths must be positive and the fraction finite, not {inputs}, {outputs}, {fraction}")
         if max(inputs, outputs) > MAX_LENGTH:
             raise SizeError(f"a fractional FFT takes at most {MAX_LENGTH} points, not {max(inputs, outputs)}")
         self._backend = backend = resolve(backend)
@@ -64,9 +62,7 @@ class FractionalFFT:
         with backend.active():
             values = backend.asarray(values)
             if tuple(values.shape[-1:]) != (self._inputs,):
-                raise ValueError(
-                    f"the plan is for {self._inputs} values in the last axis, not shape {values.shape}"
-                )
+                raise ValueError(f"the plan is for {self._inputs} values in the last axis, not shape {values.shape}")
             work = fft(backend, values * self._chirp[: self._inputs], self.size, scratch=True)
             work *= self._response
             return ifft(backend, work, scratch=True)[..., : self._outputs] * self._chirp[: self._outputs]

@@ -44,9 +44,7 @@ class GaussianNUFFT:
         if modes.step != 1 or not modes:
             raise ValueError(f"modes must be a non-empty range of consecutive integers, not {modes}")
         if not (0 < tol < 1 and oversampling >= 1.5):
-            raise ValueError(
-                f"tol must lie in (0, 1) and oversampling be at least 1.5, not {tol} and {oversampling}"
-            )
+            raise ValueError(f"tol must lie in (0, 1) and oversampling be at least 1.5, not {tol} and {oversampling}")
         self._backend = backend = resolve(backend, angles)
         xp = backend.xp
         self._count, self._size = len(modes), fast_length(max(32, math.ceil(oversampling * len(modes))))
@@ -61,9 +59,7 @@ class GaussianNUFFT:
             if angles.ndim != 1 or not (ordered or bool(xp.all(xp.isfinite(angles)))):
                 raise ValueError("angles must be a vector of finite numbers")
             self._order = None if ordered else xp.argsort(angles, stable=False)
-            self._positions = (angles if ordered else xp.take(angles, self._order)) * (
-                self._size / (2 * math.pi)
-            )
+            self._positions = (angles if ordered else xp.take(angles, self._order)) * (self._size / (2 * math.pi))
             index = backend.arange(-(self._count // 2), self._count - self._count // 2)
             self._correction = xp.exp((math.pi / self._size) ** 2 / self._decay * index**2)
             self._correction *= math.sqrt(self._decay / math.pi)
@@ -74,9 +70,7 @@ class GaussianNUFFT:
         with backend.active():
             strengths = backend.asarray(strengths, xp.complex128)
             if tuple(strengths.shape[-1:]) != tuple(self._positions.shape):
-                raise ValueError(
-                    f"strengths of shape {strengths.shape} need one entry for each angle in the last axis"
-                )
+                raise ValueError(f"strengths of shape {strengths.shape} need one entry for each angle in the last axis")
             batch = tuple(strengths.shape[:-1])
             rows = xp.reshape(strengths, (math.prod(batch), strengths.shape[-1]))
             if self._order is not None:

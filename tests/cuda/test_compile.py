@@ -84,4 +84,6 @@ def test_planted_faults_are_caught(monkeypatch):
     with pytest.raises(AssertionError, match="types differ"):
         check_arguments(monkeypatch, "spread", emulation.planted("spread", ("long long size, int", "int size, int")))
     with pytest.raises(AssertionError, match="registers spill"):
-        check_no_spills(compiled(emulation.planted("spread", ("__launch_bounds__(THREADS)", "")), 80, "--maxrregcount=24")[1])
+        check_no_spills(
+            compiled(emulation.planted("spread", ("__launch_bounds__(THREADS)", "")), 80, "--maxrregcount=24")[1]
+        )

@@ -4,6 +4,7 @@ import ast
 import inspect
 import re
 import types
+from contextlib import nullcontext
 from functools import reduce
 from pathlib import Path
 
@@ -24,7 +25,9 @@ def faults(source):
         call = node if isinstance(node, ast.Call) else None
         if not isinstance(target := call.func if call else node, ast.Attribute):
             continue
-        if not (found := re.fullmatch(r"(?:[\w.]+\.)?(xp|cupy|cupyx)\.([a-z]\w*(?:\.\w+)*|[A-Z]\w*)", ast.unparse(target))):
+        if not (
+            found := re.fullmatch(r"(?:[\w.]+\.)?(xp|cupy|cupyx)\.([a-z]\w*(?:\.\w+)*|[A-Z]\w*)", ast.unparse(target))
+        ):
             continue
         try:
             value = reduce(getattr, found[2].split("."), ROOTS[found[1]])
@@ -79,8 +82,6 @@ def test_the_plan_cache_is_trimmed_and_the_users_limit_restored(monkeypatch):
 
 
 def test_running_out_of_device_memory_names_the_size(monkeypatch):
-    from contextlib import nullcontext
-
     monkeypatch.setattr(cuda, "device", nullcontext)
     with pytest.raises(SizeError, match="1,234,567 bytes"), cuda.use_device(types.SimpleNamespace(id=0)):
         raise cupy.cuda.memory.OutOfMemoryError(1234567, 99)
