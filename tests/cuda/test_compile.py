@@ -85,5 +85,5 @@ def test_planted_faults_are_caught(monkeypatch):
         check_arguments(monkeypatch, "spread", emulation.planted("spread", ("long long size, int", "int size, int")))
     with pytest.raises(AssertionError, match="registers spill"):
         check_no_spills(
-            compiled(emulation.planted("spread", ("__launch_bounds__(THREADS)", "")), 80, "--maxrregcount=24")[1]
+            compiled(emulation.planted("spread", ("__launch_bounds__(THREADS, 4)", "")), 80, "--maxrregcount=24")[1]
         )

@@ -21,7 +21,7 @@ __device__ inline void add_to_grid(double* grid, long long size, long long cell,
     atomicAdd(grid + 2 * cell + 1, im);
 }
 
-extern "C" __global__ void __launch_bounds__(THREADS) spread(
+extern "C" __global__ void __launch_bounds__(THREADS, 4) spread(
     const double* __restrict__ positions,  // [count], in cells
     const double* __restrict__ strengths,  // [rows][count], complex
     double* grids,                         // [rows][size], complex, zeroed
