@@ -52,7 +52,7 @@ def run(backend):
         def error(sums, exact=exact):
             return float(np.linalg.norm(to_host(sums)[picked] - exact) / np.linalg.norm(exact))
 
-        for tol in (1e-6, 1e-10):
+        for tol in (1e-5, 1e-8):
             ours, sums = best(lambda i, x=x, c=c, tol=tol: nufft(x, c, range(-SIZE // 2, SIZE // 2), tol), backend)
             reached = error(sums)
             yield {"nodes": layout, "library": "ours", "error": reached, "ms": 1e3 * ours, "ours / this": 1.0}

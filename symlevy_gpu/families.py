@@ -1,6 +1,7 @@
 """Named processes, each in its field's usual parameters.
 
-Each is a symmetric measure and a tilt, and is solved from that measure like any other process.
+Each is a symmetric measure and a tilt, like any other process. Variance gamma and NIG also bring their
+exponents, which saves the ladder its first two steps.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from scipy import special
 
 from .checks import non_negative, number
 from .process import Analytic, LevyProcess
+from .solver import closed_form
 
 
 def _exponential(y: Any, height: float, decay: float) -> Any:
@@ -48,7 +50,8 @@ def variance_gamma(sigma: float, nu: float, theta: float = 0.0) -> LevyProcess:
     """
     sigma, nu, theta = number(sigma, "sigma", above=0), number(nu, "nu", above=0), number(theta, "theta")
     decay = math.hypot(theta / sigma, math.sqrt(2 / nu)) / sigma
-    return LevyProcess(Analytic(_exponential, height=1 / nu, decay=decay), 1, theta=theta / sigma**2)
+    mu = Analytic(_exponential, height=1 / nu, decay=decay).knowing(1, closed_form.variance_gamma)
+    return LevyProcess(mu, 1, theta=theta / sigma**2)
 
 
 def normal_inverse_gaussian(alpha: float, delta: float, beta: float = 0.0) -> LevyProcess:
@@ -59,7 +62,8 @@ def normal_inverse_gaussian(alpha: float, delta: float, beta: float = 0.0) -> Le
     """
     alpha, delta = number(alpha, "alpha", above=0), number(delta, "delta", above=0)
     beta = number(beta, "beta", above=-alpha, below=alpha)
-    return LevyProcess(Analytic(_bessel, alpha=alpha, delta=delta), 2, theta=beta)
+    mu = Analytic(_bessel, alpha=alpha, delta=delta).knowing(2, closed_form.normal_inverse_gaussian)
+    return LevyProcess(mu, 2, theta=beta)
 
 
 def cgmy(C: float, G: float, M: float, Y: float) -> LevyProcess:

@@ -24,6 +24,7 @@ from .solver.distribution import Distribution, tabulate
 from .solver.exponent import Model
 
 _TOL = 5e-11  # of each density; their probabilities are far better than that
+_FINEST = 1e-30  # no two log strikes are closer
 _REMOTE = 1e-5  # a probability that needs the tails to be followed
 _MOST_MONEYNESS = math.log(20)  # likewise for log(K / F), because K multiplies the error
 
@@ -41,7 +42,7 @@ def _laws(model: Model, maturity: float, span: tuple[float, float]) -> tuple[Dis
     """The laws of X_T under P and P*, and log E exp(X_T), for log(K / F) within ``span``."""
     shares, deep = model.tilted(1.0), span[1] > _MOST_MONEYNESS
     while True:
-        laws = [tabulate(each, maturity, _TOL, deep=deep) for each in (model, shares)]
+        laws = [tabulate(each, maturity, _TOL, deep=deep, finest=_FINEST) for each in (model, shares)]
         growth = maturity * model.growth(1.0, 2 * max(law.resolution for law in laws))
         ends = np.array(span) + growth
         below, above = (

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,13 @@ from .solver.jumps import Jumps
 
 class Analytic(partial[Any]):
     """A built-in family's mu. It is known to be smooth, so it is not screened for kinks and spikes."""
+
+    closed_forms: Mapping[float, Callable[..., Array]] = MappingProxyType({})
+
+    def knowing(self, gamma: float, exponent: Callable[..., Array]) -> Analytic:
+        """Name the exponent that this mu has, with that gamma and no cutoff. It takes the same keywords."""
+        self.closed_forms = {gamma: partial(exponent, **self.keywords)}
+        return self
 
 
 @dataclass(frozen=True)
@@ -84,7 +92,8 @@ class LevyProcess:
             mu = UserFunction(self.mu, "mu", backend).on_host
             jumps = Jumps(mu, self.gamma, self.cutoff, screen=not isinstance(self.mu, Analytic))
             jumps.require_tilt(self.theta, "the skew")
-        return Model(jumps, self.theta, self.sigma, self.drift)
+        known = self.mu.closed_forms if isinstance(self.mu, Analytic) and not self.cutoff else {}
+        return Model(jumps, self.theta, self.sigma, self.drift, known.get(self.gamma))
 
     def exponent(self, omega: Any, tol: float = 1e-12, backend: Any = None) -> Array:
         """psi(omega), with ``E exp(i omega X_t) = exp(t psi(omega))``, to the relative error ``tol``.

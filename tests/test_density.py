@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from symlevy_gpu.backend.arrays import to_host
 from symlevy_gpu.cli.formula import Formula
 
 from . import truth
+from .plain import plain
 from .published import INVERSIONS
 
 VG = sl.LevyProcess(lambda y: np.exp(-y), 1)
@@ -83,7 +85,8 @@ FAMILIES = {
 @pytest.mark.parametrize("name", FAMILIES)
 def test_closed_forms(backend, name):
     process, t, exact = FAMILIES[name]
-    check(backend, process, t, X, exact(t), 1e-11)
+    for each in (process, plain(process)):
+        check(backend, each, t, X, exact(t), 1e-11)
 
 
 @pytest.mark.parametrize("Y", [0, 0.5, 1, 1.98])
@@ -95,7 +98,7 @@ def test_cgmy_at_every_index(backend, Y):
 
 
 @pytest.mark.parametrize(
-    ("family", "plain"),
+    ("family", "measure"),
     [
         (sl.variance_gamma(0.5, 2), sl.LevyProcess(lambda y: np.exp(-2 * y) / 2, 1)),
         (sl.normal_inverse_gaussian(2, 3), sl.LevyProcess(lambda y: 6 / np.pi * special.k1(2 * y), 1)),
@@ -106,8 +109,8 @@ def test_cgmy_at_every_index(backend, Y):
         (sl.merton(1, 2, 3), sl.LevyProcess(lambda y: 2 * stats.norm.pdf(y, 0, 3), 0, sigma=1)),
     ],
 )
-def test_a_family_is_its_measure(family, plain):
-    np.testing.assert_allclose(sl.solve(family, 2, X).p, sl.solve(plain, 2, X).p, rtol=0, atol=1e-12)
+def test_a_family_is_its_measure(family, measure):
+    np.testing.assert_allclose(sl.solve(family, 2, X).p, sl.solve(measure, 2, X).p, rtol=0, atol=1e-12)
 
 
 def test_power_tails_keep_their_relative_accuracy(backend):
@@ -165,6 +168,15 @@ def test_many_times_at_once_and_many_points(backend):
     np.testing.assert_allclose(
         to_host(sl.solve(sl.stable(1), 1, x, backend=backend).p), truth.cauchy_pdf(x, 1), rtol=1e-10
     )
+
+
+@pytest.mark.parametrize("family", [sl.variance_gamma(0.12, 0.2, -0.14), sl.normal_inverse_gaussian(50, 0.01, 45)])
+def test_a_closed_form_is_its_measures_exponent(backend, family):
+    wide, narrow = backend.asarray(spread_out(1e-60, 1e100, 30)), backend.asarray(spread_out(1, 100))
+    others = replace(family, gamma=0.5), replace(family, cutoff=0.1)  # to which it does not apply
+    for process, w in [(family, wide), (family.tilt(-7), wide), *((each, narrow) for each in others)]:
+        got, want = (to_host(each.exponent(w, 1e-9)) for each in (process, plain(process)))
+        np.testing.assert_allclose(got, want, rtol=1e-11)
 
 
 def test_exponent(backend):

@@ -12,6 +12,7 @@ from symlevy_gpu.backend.arrays import to_host
 from symlevy_gpu.cli.formula import Formula
 
 from . import truth
+from .plain import plain
 from .published import INVERSIONS
 
 LAWS = {
@@ -19,7 +20,7 @@ LAWS = {
     "Cauchy": (sl.stable(1), 1, stats.cauchy.logpdf),
     "normal": (sl.stable(2), 0.5, stats.norm.logpdf),
     "pole": (sl.variance_gamma(0.12, 0.2, -0.14), 0.025, lambda x: truth.vg_logpdf(x, 0.025, 0.12, 0.2, -0.14)),
-    "NIG": (sl.normal_inverse_gaussian(1, 1, 0.5), 1, lambda x: truth.nig_logpdf(x, 1, beta=0.5)),
+    "NIG": (plain(sl.normal_inverse_gaussian(1, 1, 0.5)), 1, lambda x: truth.nig_logpdf(x, 1, beta=0.5)),
     "short, tiny NIG": (sl.normal_inverse_gaussian(1e8, 1e-8), 1e-6, lambda x: truth.nig_logpdf(x, 1e-6, 1e8, 1e-8)),
     "long Meixner": (sl.meixner(2, 0.5, -1), 1e4, lambda x: truth.meixner_logpdf(x, 1e4, 2, 0.5, -1)),
     "rare jumps": (sl.merton(0.2, 1, 0.1, -0.3), 1e-6, lambda x: truth.merton_logpdf(x, 1e-6, 0.2, 1, 0.1, -0.3)),

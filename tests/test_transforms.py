@@ -4,6 +4,7 @@ import pytest
 from scipy import signal, special
 
 from symlevy_gpu.backend.arrays import to_host
+from symlevy_gpu.backend.fft import fft, ifft
 from symlevy_gpu.transforms import DEFourierRule, de_fourier, euler_window, fractional_fft, nufft, sinc_gauss_integral
 
 from .appendix_a import kernel_integrals
@@ -28,6 +29,14 @@ def test_fractional_fft_is_its_direct_sum(backend, inputs, outputs):
     values = noise(2, inputs)
     want = values @ np.exp(2j * np.pi * 0.0137 * np.outer(range(inputs), range(outputs)))
     assert np.abs(to_host(fractional_fft(backend.asarray(values), 0.0137, outputs)) - want).max() < 1e-12
+
+
+@pytest.mark.parametrize("size", [2**19, 3**7 * 5**2 * 10])
+def test_long_ffts(backend, size):
+    values = noise(1, size - 5)
+    forward = fft(backend, backend.asarray(values), size)
+    assert np.abs(to_host(forward) - np.fft.fft(values, size)).max() < 1e-14 * size**0.5
+    assert np.abs(to_host(ifft(backend, forward))[:, :-5] - values).max() < 1e-14
 
 
 def test_chirp_keeps_its_digits_at_large_lengths(backend):

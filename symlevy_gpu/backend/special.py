@@ -84,6 +84,14 @@ def product(backend: Backend, left: Array, right: Array) -> Array:
     return out
 
 
+def rough_order(backend: Backend, values: Array) -> Array:
+    """Indices that sort a vector well enough for locality. On the host that is a radix sort into bins."""
+    if not backend.is_numpy or values.size < 2**14:
+        return backend.xp.argsort(values)
+    low = values.min()
+    return np.argsort(((values - low) * (31.9 / (values.max() - low))).astype(np.uint8), kind="stable")
+
+
 def gather(backend: Backend, values: Array, index: Array) -> Array:
     """``values[index]``, for vectors and indices known to be in range."""
     return values.take(index, mode="wrap") if backend.is_numpy else backend.xp.take(values, index)

@@ -17,7 +17,7 @@ from ..backend import HOST, Backend, cuda, memory, resolve
 from ..backend.arrays import to_host
 from ..backend.threads import get_num_threads
 from ..density import solve
-from ..families import normal_inverse_gaussian, variance_gamma
+from ..families import cgmy, variance_gamma
 from ..kernels import use_kernels
 from ..kernels.dispatch import why_no_numba
 from ..kernels.examples import EXAMPLES, Job
@@ -32,7 +32,7 @@ _ALLOWED = 1e-11  # relative to the largest value
 
 def _ladder(backend: Backend, count: int) -> Job:
     x = backend.asarray(np.linspace(-5, 5, count))
-    return lambda: solve(normal_inverse_gaussian(1, 1, 0.3), [0.5, 1], x).p
+    return lambda: solve(cgmy(1, 2, 3, 1.2), [0.5, 1], x).p
 
 
 def _paper(backend: Backend, count: int) -> Job:

@@ -110,11 +110,11 @@ def _curve(sides: list[_Side], centre: float) -> Curve:
     return Curve(edges, np.vstack(rows if len(sides) == 2 else [rows[0][:1], *rows]), centre, len(sides) == 1)
 
 
-def _breakpoints(log_density: LogDensity) -> np.ndarray:
+def _breakpoints(log_density: LogDensity, finest: float) -> np.ndarray:
     """Half octaves about the centre, and every point at which the density may be singular."""
     core, ends = log_density.core, log_density.ends
     low, high = ends[-1].z if -1 in ends else 0.0, ends[1].z
-    nearest = core.smooth_within(int(np.argmin(core.spectrum.offsets)))
+    nearest = max(core.smooth_within(int(np.argmin(core.spectrum.offsets))), min(finest, core.rungs.edges[0]))
     farthest = max(abs(low - log_density.centre), abs(high - log_density.centre))
     distances = 2.0 ** np.arange(math.floor(math.log2(nearest)), math.log2(farthest), 0.5)
     points = [
@@ -123,16 +123,16 @@ def _breakpoints(log_density: LogDensity) -> np.ndarray:
         np.array([log_density.centre, 0.0, _SMALLEST]),
     ]
     if not log_density.even:  # floats crowd at 0, where the end of a wide panel would not be monotone
-        points.append(-(abs(log_density.centre) + nearest) * 16.0 ** -np.arange(1, 16 * (nearest > 1e-250)))
+        points.append(-(abs(log_density.centre) + nearest) * 16.0 ** -np.arange(1, 16 * (not core.open.any())))
     if core.spectrum.summed:
         points.append(core.spectrum.exponent.jumps.cutoff * np.arange(-200, 201))
     inside = np.concatenate(points)
     return np.unique(np.append(inside[(inside > low) & (inside < high)], [low, high]))
 
 
-def _sampled(log_density: LogDensity) -> tuple[Samples, np.ndarray]:
+def _sampled(log_density: LogDensity, finest: float) -> tuple[Samples, np.ndarray]:
     """log p on adapted panels, and which panels lie so near a singular centre that they are held constant."""
-    edges, core = _breakpoints(log_density), log_density.core
+    edges, core = _breakpoints(log_density, finest), log_density.core
     main = int(np.argmin(core.spectrum.offsets))
     hole = np.min(edges[edges > _SMALLEST], initial=np.inf) if core.open[main] else _SMALLEST
 
@@ -207,11 +207,14 @@ def _solve(panels: np.ndarray, widths: np.ndarray, targets: np.ndarray) -> tuple
     return panels[:, COLUMNS] + s * widths, widths * np.fmin(1e-14 * (1 + np.abs(targets)) / np.abs(slope), 1)
 
 
-def tabulate(model: Model, t: float, tol: float, *, deep: bool = True) -> Distribution:
-    """The law at time t. Without ``deep``, its tails are accurate only in the absolute sense."""
+def tabulate(model: Model, t: float, tol: float, *, deep: bool = True, finest: float = 0.0) -> Distribution:
+    """The law at time t. Without ``deep``, its tails are accurate only in the absolute sense.
+
+    A singular centre need not be followed to distances below ``finest``.
+    """
     log_density = LogDensity(model, t, tol, deep=deep)
     core, even, centre = log_density.core, log_density.even, model.drift * t
-    samples, in_hole = _sampled(log_density)
+    samples, in_hole = _sampled(log_density, finest)
     edges, errors = samples.edges, samples.errors
     main = int(np.argmin(core.spectrum.offsets))
     at_zero = edges[:-1] == 0

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..backend import HOST, Array, Backend
 from ..backend.special import cis
-from ..kernels import evaluate
 from . import exponent_ladder
+from .closed_form import ClosedForm, ExactPart
 from .jumps import Jumps
 from .profile import Profile, integral
 from .survey import COSINE, COSINE_LESS_ONE, SINE, Survey, probes
@@ -31,6 +31,7 @@ class Model:
     theta: float
     sigma: float
     drift: float
+    closed_form: ClosedForm | None = None
     _exponents: dict[tuple[int, bool, int, int], Exponent] = field(default_factory=dict, compare=False)
 
     @property
@@ -89,6 +90,7 @@ class Exponent:
                 self._recipes |= {f"{side} cos": (profile, COSINE), f"{side} sin": (profile, SINE)}
         for power in range(1, powers + 1):
             self._recipes[f"power {power}"] = Profile(jumps.inner, power=power, unit=unit), power % 2
+        self._closed_form = model.closed_form
         spans = [profile.span() for profile, _ in self._recipes.values()]
         self.octaves = self._tabulated = range(0)
         self.cover(-max(span.stop for span in spans), -min(span.start for span in spans))
@@ -108,8 +110,13 @@ class Exponent:
             low, high = min(low, self.octaves.start), max(high, self.octaves.stop)
         if range(low, high) != self.octaves:
             self.octaves, self._tabulated = range(low, high), range(0)
-            self.parts = {name: Survey(*each, self.octaves, self.resolution) for name, each in self._recipes.items()}
+            self.parts = {name: self._part(name) for name in self._recipes}
             self.probed = Reading(self, HOST, probes(self.octaves), lambda name: self.parts[name].visible())
+
+    def _part(self, name: str) -> Survey | ExactPart:
+        if self._closed_form and name in ("real", "imag"):
+            return ExactPart(self._closed_form, self.theta, self.octaves, imaginary=name == "imag")
+        return Survey(*self._recipes[name], self.octaves, self.resolution)
 
     def jobs(self, low: float, high: float) -> list[tuple[Survey, range]]:
         """What `tabulate` must do for `at` to serve the frequencies from ``low`` to ``high``."""
@@ -122,17 +129,11 @@ class Exponent:
         first += (last - first) % 2 * (1 if first == -LIMIT else -1)
         self.cover(first, last + 1)
         self._tabulated = range(first, last)
-        return [(part, self._tabulated) for part in self.parts.values()]
+        return [(part, self._tabulated) for part in self.parts.values() if isinstance(part, Survey)]
 
     def at(self, backend: Backend, w: Array) -> Reading:
         """The exponent at a vector of tabulated frequencies."""
-
-        def read(name: str) -> Array:
-            table = self.parts[name].table
-            assert table is not None
-            return evaluate(backend, table, w)[0, :]
-
-        return Reading(self, backend, w, read)
+        return Reading(self, backend, w, lambda name: self.parts[name].at(backend, w))
 
     @cached_property
     def activity(self) -> float:

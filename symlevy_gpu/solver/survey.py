@@ -17,9 +17,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import erfc
 
-from ..backend import HOST
+from ..backend import HOST, Array, Backend
 from ..backend.special import product
-from ..kernels import Table
+from ..kernels import Table, evaluate
 from .profile import Profile, Samples, log_step, mantissas
 
 # A kernel is named by its order at 0.
@@ -132,6 +132,10 @@ class Survey:
         self.bias = self.rough.copy()
         self.noise = np.zeros_like(self.values)
         self.table: Table | None = None
+
+    def at(self, backend: Backend, w: Array) -> Array:
+        assert self.table is not None
+        return evaluate(backend, self.table, w)[0, :]
 
     def visible(self) -> np.ndarray:
         """The values, with those lost in rounding replaced by a fall as 1 / w^2 from where they were lost."""

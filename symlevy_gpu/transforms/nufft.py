@@ -8,7 +8,7 @@ from typing import Any
 from ..backend import Array, resolve
 from ..backend.fft import fast_length, fft
 from ..backend.memory import block_size, slices
-from ..backend.special import cis
+from ..backend.special import cis, rough_order
 from ..backend.threads import run_each
 from ..kernels import spread
 
@@ -58,10 +58,12 @@ class GaussianNUFFT:
             angles = backend.real(angles, "angles")
             if angles.ndim != 1 or not (ordered or bool(xp.all(xp.isfinite(angles)))):
                 raise ValueError("angles must be a vector of finite numbers")
-            self._order = None if ordered else xp.argsort(angles, stable=False)
-            self._positions = (angles if ordered else xp.take(angles, self._order)) * (self._size / (2 * math.pi))
-            index = backend.arange(-(self._count // 2), self._count - self._count // 2)
-            self._correction = xp.exp((math.pi / self._size) ** 2 / self._decay * index**2)
+            self._order = None if ordered else rough_order(backend, angles)
+            self._positions = (angles if ordered else self._reordered(angles)) * (self._size / (2 * math.pi))
+            index = backend.arange(0, self._count // 2 + 1)
+            index *= index
+            index *= (math.pi / self._size) ** 2 / self._decay
+            self._correction = xp.exp(index)  # for the modes' distance from the middle one
             self._correction *= math.sqrt(self._decay / math.pi)
 
     def __call__(self, strengths: Any) -> Array:
@@ -74,16 +76,28 @@ class GaussianNUFFT:
             batch = tuple(strengths.shape[:-1])
             rows = xp.reshape(strengths, (math.prod(batch), strengths.shape[-1]))
             if self._order is not None:
-                rows = xp.take(rows, self._order, axis=1)
+                rows = self._reordered(rows)
             grid = spread(backend, self._positions, self._shifted(rows), self._size, self._width, self._decay)
             grid = fft(backend, grid, scratch=True)
             below = self._count // 2
             sums = backend.empty((rows.shape[0], self._count), xp.complex128)
             sums[:, below:] = grid[:, : self._count - below]
+            sums[:, below:] *= self._correction[: self._count - below]
             if below:
                 sums[:, :below] = grid[:, self._size - below :]
-            sums *= self._correction
+                sums[:, :below] *= xp.flip(self._correction[1:])
             return xp.reshape(sums, (*batch, self._count))
+
+    def _reordered(self, values: Array) -> Array:
+        backend, order = self._backend, self._order
+        assert order is not None
+        moved = backend.xp.empty_like(values)
+
+        def move(block: slice) -> None:
+            moved[..., block] = backend.xp.take(values, order[block], axis=-1)
+
+        run_each(move, slices(order.shape[0], 2 * block_size(backend)), parallel=backend.is_numpy)
+        return moved
 
     def _shifted(self, rows: Array) -> Array:
         if self._shift == 0:

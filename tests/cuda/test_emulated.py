@@ -49,7 +49,7 @@ def test_whole_solves(compare):
 
     def job(backend):
         paper = sl.solve_tanaka(sl.variance_gamma(1, 1), [1, 2], 64).p
-        ladder = sl.solve(sl.normal_inverse_gaussian(1, 1, 0.5), [1, 2], x).p
+        ladder = sl.solve(sl.cgmy(1, 2, 3, 1.2), [1, 2], x).p
         return np.concatenate([paper.ravel(), ladder.ravel(), law.ppf(law.cdf(x))])
 
     assert compare(job, MEMORY) == {"spread", "evaluate", "lookup"}
