@@ -143,6 +143,12 @@ def test_a_cutoff_can_make_the_density_jump(backend):
     check(backend, sl.LevyProcess(lambda y: 0.5, 0, cutoff=1), 0.3, x, truth.uniform_jumps_pdf(x, 0.3), 1e-10)
 
 
+@pytest.mark.parametrize("cutoff", [1e4, 1e5])
+def test_a_cutoff_beyond_the_measure_changes_nothing(cutoff):
+    process = sl.LevyProcess(VG.mu, 1, cutoff=cutoff)
+    assert process.at(1).logpdf([0, 90]) == pytest.approx([-np.log(2), -90 - np.log(2)], abs=1e-9)
+
+
 def test_drift_moves_the_centre(backend):
     p = to_host(sl.solve(sl.LevyProcess(VG.mu, 1, drift=-2), [0.25, 1], [-0.5, -2], backend=backend).p)
     assert p[0, 0] == np.inf and p[1, 1] == pytest.approx(0.5, rel=1e-10)

@@ -30,13 +30,15 @@ class Jumps:
     inner
         The whole measure or, with a cutoff, its inner part.
     outer
-        The outer part, as a measure of z; None without a cutoff.
+        The outer part, as a measure of z; None without a cutoff, or if it is empty.
     """
 
     def __init__(self, mu: Factor, gamma: float, cutoff: float | None, *, screen: bool = True) -> None:
         self._mu, self._gamma, self.cutoff = mu, gamma, cutoff or math.inf
         self.inner = Measure(self._inner_mu if cutoff else mu, gamma)
         self.outer = Measure(self._outer_density, 0.0) if cutoff else None
+        if self.outer and self.outer.small.vanishes and not integral(Profile(self.outer), 2):
+            self.outer = None  # mu has died before the split begins
         if screen:
             self.inner.suspects = rough_spots(mu, gamma, min(self.inner.scale, self.cutoff / 2), self.cutoff)
         if self.outer:
@@ -76,7 +78,8 @@ class Jumps:
 
         def of_z(z: np.ndarray) -> np.ndarray:
             y = np.maximum(self.cutoff - z, 0)
-            return np.exp(tilt * y) * (1 if factor is None else factor(y))
+            # The cap acts only where mu has underflowed, and keeps 0 * inf away.
+            return np.exp(np.minimum(tilt * y, _MOST_TILT)) * (1 if factor is None else factor(y))
 
         return Profile(self.outer, factor=of_z)
 
@@ -85,7 +88,8 @@ class Jumps:
         top = math.frexp(self.cutoff)[1]
         samples = Samples(self.outer_profile(0.0), range(top - 80, top), resolution)
         z = np.ldexp(mantissas(resolution), np.arange(top - 80, top)[:, None])
-        return np.maximum(self.cutoff - z.ravel(), 0), samples.step * samples.rates.ravel()
+        alive = samples.rates > 0
+        return self.cutoff - z[alive], samples.step * samples.rates[alive]
 
     def rough_rule(self) -> tuple[np.ndarray, np.ndarray]:
         """Nodes y and the logarithms of weights, for choosing a tilt: the smallest jumps are lumped together."""
@@ -126,10 +130,10 @@ class Jumps:
         if not self.inner.large.vanishes:
             return 0.0
         tail = self.inner.light_tail
-        if tail.end > 0.9 * self.cutoff:
+        if self.outer and tail.end > 0.9 * self.cutoff:
             return _MOST_TILT / self.cutoff
         if tail.decay < math.inf or tail.end == math.inf:
-            return tail.decay
+            return max(0.0, tail.decay - 50 / self.cutoff)  # its continuation knows of no cutoff
         # Where mu underflows or fails, what is left of the tilted measure must no longer count.
         y = tail.end * np.linspace(0, 1, 257)[1:]
         logs = self.inner.log_rate(y) + 2 * np.log(y)

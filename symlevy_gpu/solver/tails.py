@@ -134,7 +134,7 @@ class LogDensity:
 
     def _add(self, request: Request, log_weight: Callable[[np.ndarray], np.ndarray]) -> None:
         resolution = max(self.core.rungs.resolution, self.core.spectrum.exponent.resolution)
-        finest = resolution * (2 if request.power else 8)
+        finest = resolution * (2 if request.power else 4)
         (density,) = tabulate_densities(HOST, [replace(request, tol=1e-9, aim=1e-12, finest=finest)])
         self._views.append(_View(density, log_weight, *request.span))
 
@@ -163,6 +163,8 @@ class LogDensity:
                 tilts.append(tilt)
                 self._add_tilted(side, tilt, z[max(0, gap - _PER_OCTAVE)], self._middle + 256 * side * distances[gap])
                 log_p, error = self(z)
+                if self._views[-1].density.spectrum_error > 1e-5:
+                    break  # the tilted measure is past resolving, and a further tilt only makes it worse
             if error[gap] > _GOOD:  # a valley that no tilt fills
                 start = gap + _PER_OCTAVE // (8 if tilt else 3)
         return self._fading_end(distances, z, log_p, error, 0.1 if self._rule is None else 1e-5, 1e6)
