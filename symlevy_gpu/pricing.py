@@ -112,7 +112,7 @@ def european_quote(
         terms = by_group(device, labels.reshape(maturities.shape), moneyness, at_maturity)
         carry, owed = xp.exp(-dividend * years), strike * xp.exp(-rate * years)
         price = sign * (spot * carry * terms[1, ...] - owed * terms[0, ...])
-        price = xp.maximum(price, xp.clip(sign * (spot * carry - owed), min=0.0))  # rounding must leave no arbitrage
+        price = xp.maximum(price, xp.maximum(sign * (spot * carry - owed), 0.0))  # rounding must leave no arbitrage
         results = price + 0.0, sign * carry * terms[1, ...], carry * terms[2, ...] / spot
         return Quote(*(checks.shaped(device, device.asarray(each), shape) for each in results))
 

@@ -140,7 +140,7 @@ class Density:
             base + step * gain if step else xp.full_like(gain, base)
             for base, step in zip(self._base[row].tolist(), self._step[row].tolist(), strict=True)
         )
-        return xp.where(offset == 0, float(self.at_centre[row]), xp.clip(xp.where(offset < 0, left, right), min=0.0))
+        return xp.where(offset == 0, float(self.at_centre[row]), xp.maximum(xp.where(offset < 0, left, right), 0.0))
 
     def __call__(self, x: Array, out: Array = None) -> Array:
         """Every output at the vector ``x``; ``out``, if given, must be contiguous."""
@@ -161,7 +161,7 @@ class Density:
         """Every output at the vector ``x``, and its absolute error."""
         backend, xp = self.backend, self.backend.xp
         values, distance = self.rows(x), xp.abs(x - self.table.centres[:, None])
-        error = evaluate(backend, self._error_table, x) * xp.clip(self.table.end / distance, max=1.0)
+        error = evaluate(backend, self._error_table, x) * xp.minimum(self.table.end / distance, 1.0)
         error += backend.asarray(self.relative[:, None]) * values
         if self._inner_end.any():
             inner, end = (backend.asarray(each[:, None]) for each in (self._inner, self._inner_end))

@@ -229,7 +229,7 @@ class Reading:
     @cached_property
     def gaussian(self) -> Array:
         """The diffusion's part, kept finite so that it can be multiplied by 0."""
-        return -0.5 * self._backend.xp.clip(self._exponent.sigma * self.w, max=1e140) ** 2
+        return -0.5 * self._backend.xp.minimum(self._exponent.sigma * self.w, 1e140) ** 2
 
     @cached_property
     def inner(self) -> Array:
@@ -276,7 +276,7 @@ class Reading:
         if not exponent.jumps.outer:
             return self._inner_jumps
         angle = self.w * exponent.jumps.cutoff
-        argument = 1j * self._backend.to_complex(xp.clip(angle, max=2.0))
+        argument = 1j * self._backend.to_complex(xp.minimum(angle, 2.0))
         series = xp.zeros_like(argument)
         for coefficient in reversed(exponent.outer_series):
             series = (series + coefficient) * argument

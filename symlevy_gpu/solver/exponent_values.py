@@ -52,7 +52,7 @@ def exponent_at(backend: Backend, model: Model, omega: Array, tol: float) -> Arr
     at_infinity = math.nan if is_complex else -exponent.activity if model.has_atom else -math.inf
     for block in slices(omega.shape[0], 4 * block_size(backend)):
         size = xp.abs(omega[block])
-        values = exponent.at(backend, xp.clip(size, low, high)).jumps
+        values = exponent.at(backend, xp.minimum(xp.maximum(size, low), high)).jumps
         if model.sigma:
             values = values - (model.sigma * size) ** 2 / 2
         values = xp.where(size < _LOWEST, xp.zeros_like(values), values)

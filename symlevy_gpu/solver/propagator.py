@@ -80,7 +80,7 @@ def _add_short_part(density: Density, multiplier: Array, period: float) -> float
     centres, left_out = backend.asarray(spectrum.centres[:, None]), backend.asarray(left_out[:, None])
     for modes in slices(stop, max(256, 2 * block_size(backend) // spectrum.centres.size)):
         w = backend.arange(modes.start, modes.stop) * step
-        values = spectrum.values(backend, spectrum.exponent.at(backend, xp.clip(w, min=lowest)), less_mass=False)
+        values = spectrum.values(backend, spectrum.exponent.at(backend, xp.maximum(w, lowest)), less_mass=False)
         if modes.start * step < window_end:
             values = values + upper_window(w / top_step, rungs.resolution, backend) * (left_out - values)
         values = backend.to_complex(values * near)

@@ -17,6 +17,7 @@ import symlevy_gpu
 from symlevy_gpu.backend import SizeError, cuda
 
 ROOTS = {"xp": array_api_compat.cupy, "cupy": cupy, "cupyx": cupyx}
+SYNCHRONISING = {"clip", "nonzero", "repeat", "unique_values", "unique_counts"}  # clip assigns through masks
 SOURCES = sorted(Path(symlevy_gpu.__file__).parent.rglob("*.py"))
 
 
@@ -34,6 +35,8 @@ def faults(source):
         except AttributeError:
             yield f"no {found[0]}"
             continue
+        if found[1] == "xp" and found[2] in SYNCHRONISING:
+            yield f"{found[0]} waits for the device"
         for keyword in [each.arg for each in call.keywords] if call else []:
             if not accepts(value, found[2], keyword):
                 yield f"{found[0]} takes no {keyword}"
@@ -56,7 +59,7 @@ def test_names_and_keywords(path):
 
 
 def test_planted_faults_are_caught():
-    assert len(set(faults("cupyx.scipy.special.kv(1, x); backend.xp.max(x, where=y)"))) == 2
+    assert len(set(faults("cupyx.scipy.special.kv(1, x); backend.xp.max(x, where=y); xp.clip(x)"))) == 3
 
 
 def test_methods_of_cupys_objects():
