@@ -14,7 +14,7 @@ from .backend.special import finite_range
 from .process import LevyProcess, require_process
 from .solution import Solution
 from .solver.density import Density
-from .solver.exponent import Model
+from .solver.model import Model
 from .solver.plan import Request
 from .solver.refine import failure, rows_in_batch, tabulate_densities
 

@@ -16,11 +16,11 @@ from .backend.groups import by_group
 from .backend.special import finite_range, generator, uniform
 from .kernels import lookup
 from .solver.distribution import ORDERS, Distribution, tabulate
-from .solver.exponent import Model
+from .solver.model import Model
+from .solver.probabilities import draw, probability, quantile
 from .solver.tail_spectra import moment_from_cumulants
 
 _Method = Callable[[Backend, Distribution, Array], Array]
-_HALF_STEP = 2.0**-54  # of a uniform generator's grid
 
 
 class _Support(tuple[float, float]):
@@ -178,7 +178,7 @@ class Law:
 
     def _inverse(self, q: Any, *, upper: bool) -> Array:
         def method(backend: Backend, table: Distribution, q: Array) -> Array:
-            z = _quantile(backend, table, *((1 - q, q) if upper else (q, 1 - q)))
+            z = quantile(backend, table, *((1 - q, q) if upper else (q, 1 - q)))
             self._warn_within(table.unsure_tail, backend, z, "the quantile")
             return z + table.log_tail.centre
 
@@ -213,7 +213,7 @@ class Law:
 
         def method(backend: Backend, table: Distribution, q: Array) -> Array:
             xp, centre, mean = backend.xp, table.log_tail.centre, table.cumulants[0]
-            z = _quantile(backend, table, *((1 - q, q) if sign > 0 else (q, 1 - q)))
+            z = quantile(backend, table, *((1 - q, q) if sign > 0 else (q, 1 - q)))
             self._warn_within(table.unsure_tail, backend, z, "the quantile")
             if math.isnan(mean):
                 return xp.where(xp.isnan(z), z, math.inf)
@@ -286,27 +286,3 @@ class Law:
         return to_host(self.rvs(full_shape, rng))
 
     ccdf, logccdf, icdf, iccdf = sf, logsf, ppf, isf  # the names in SciPy's newer distributions
-
-
-def probability(backend: Backend, table: Distribution, x: Array, *, upper: bool, log: bool = False) -> Array:
-    """P(X > x) or P(X <= x) at a vector of points."""
-    xp, logs = backend.xp, lookup(backend, table.log_tail, x)
-    direct = (x - table.log_tail.centre >= table.split) == upper
-    tail = xp.exp(logs)
-    return xp.where(direct, logs, xp.log1p(-tail)) if log else xp.where(direct, tail, 1 - tail)
-
-
-def _quantile(backend: Backend, table: Distribution, below: Array, above: Array) -> Array:
-    """The point, from the centre, with these probabilities below and above it; the smaller of them is exact."""
-    xp = backend.xp
-    left = (below <= table.below) & (above >= 1 - table.below)
-    logs = xp.log(xp.where(left, below, above))
-    if table.quantile.even:
-        z = lookup(backend, table.quantile, logs)
-        return xp.where(left, 0 - z, z)
-    return lookup(backend, table.quantile, xp.where(left, logs, -logs))
-
-
-def draw(backend: Backend, table: Distribution, uniforms: Array) -> Array:
-    """Variates from uniform numbers in [0, 1)."""
-    return _quantile(backend, table, uniforms + _HALF_STEP, (1 - uniforms) - _HALF_STEP) + table.log_tail.centre

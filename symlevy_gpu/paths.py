@@ -10,9 +10,9 @@ import numpy as np
 from . import checks
 from .backend import HOST, Array, Backend, memory
 from .backend.special import generator, uniform
-from .law import draw
 from .solver.distribution import tabulate
-from .solver.exponent import Model
+from .solver.model import Model
+from .solver.probabilities import draw
 
 
 def _shared_steps(times: np.ndarray) -> np.ndarray:

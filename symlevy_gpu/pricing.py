@@ -18,10 +18,10 @@ from .backend import HOST, Array, Backend, memory, progress, resolve
 from .backend.groups import by_group
 from .backend.special import finite_range
 from .kernels import lookup
-from .law import probability
 from .process import LevyProcess, require_process
 from .solver.distribution import Distribution, tabulate
-from .solver.exponent import Model
+from .solver.model import Model
+from .solver.probabilities import probability
 
 _TOL = 5e-11  # of each density; their probabilities are far better than that
 _FINEST = 1e-30  # no two log strikes are closer

@@ -15,9 +15,9 @@ from .backend import HOST, Array, Backend, resolve
 from .backend.callables import UserFunction
 from .law import Law
 from .paths import sample_paths
-from .solver.exponent import Model
 from .solver.exponent_values import exponent_at
 from .solver.jumps import Jumps
+from .solver.model import Model
 
 
 class Analytic(partial[Any]):

@@ -16,7 +16,7 @@ from ..backend import HOST
 from ..kernels import lookup
 from ..solver.density import Density
 from ..solver.distribution import Distribution, tabulate
-from ..solver.exponent import Model
+from ..solver.model import Model
 from ..solver.plan import Request
 from ..solver.refine import failure, tabulate_densities
 

@@ -15,7 +15,7 @@ from ..backend import AccuracyError, Backend
 from ..kernels import COLUMNS, DEGREE, Curve
 from ..kernels.portable import horner
 from .chebyshev import NODES, Samples, log_integrals, panel_data, sample, straight_panel
-from .exponent import Model
+from .model import Model
 from .tails import RESOLVED, LogDensity, TailEnd
 
 ORDERS = 8  # cumulants kept
@@ -207,72 +207,84 @@ def _solve(panels: np.ndarray, widths: np.ndarray, targets: np.ndarray) -> tuple
     return panels[:, COLUMNS] + s * widths, widths * np.fmin(1e-14 * (1 + np.abs(targets)) / np.abs(slope), 1)
 
 
+def _lumps(log_density: LogDensity, edges: np.ndarray, masses: np.ndarray, allowed: float) -> np.ndarray:
+    """The point mass at each edge: the atom, and what lies in the hole about a pole.
+
+    Any other gap between the panels' ``masses`` and 1 is an error, and must be at most ``allowed``.
+    """
+    spectrum = log_density.core.spectrum
+    outside = sum(math.exp(end.log_p) * end.width / (-1 - end.slope) for end in log_density.ends.values())
+    missing = float(spectrum.mass.sum()) - (1 + log_density.even) * (masses.sum() + outside)
+    hidden = missing if (spectrum.pole.any() or log_density.unknown_within) and missing > 1e-13 else 0.0
+    if not abs(missing - hidden) <= allowed:
+        raise AccuracyError(f"the tolerance cannot be met: the density's mass is off by {missing:.1e}", abs(missing))
+    return (edges == 0) * (spectrum.atoms[0] + hidden / 2) + (edges == _SMALLEST) * (hidden / 2)
+
+
+def _tails(log_density: LogDensity, samples: Samples, allowed: float) -> tuple[list[_Side], float, np.ndarray]:
+    """The log probability on each side, the split between them, and its relative error in every panel."""
+    edges, even, spectrum = samples.edges, log_density.even, log_density.core.spectrum
+    masses = np.exp(log_integrals(np.diff(edges), samples.values)[:, -1])
+    lumps = _lumps(log_density, edges, masses, allowed)
+    middle = 0 if even else int(np.clip(np.searchsorted(np.cumsum(masses + lumps[:-1]), 0.5), 1, len(masses) - 1))
+    tails, errors = [], [np.zeros(1)] * even
+    for sign, end in sorted(log_density.ends.items()):
+        order = slice(None, None, -sign)
+        panels, points = (slice(middle, None),) * 2 if sign > 0 else (slice(middle), slice(middle + 1))
+        zeros = np.zeros(len(masses[panels]))
+        density = _Side(sign, edges[points][order], zeros, samples.values[panels][order, order], zeros, end)
+        tails.append(density.integral(lumps[points][order][:-1]))
+        errors.append(_tail_errors(tails[-1], samples.errors[panels][order])[order])
+    total = sum(math.exp(side.finishes[-1]) for side in tails)
+    if even:
+        (side,) = tails = [tails[0].shifted(-math.log(2 * total + spectrum.atoms[0]))]
+        side.finishes[-1] = math.log((spectrum.mass.sum() if spectrum.atoms[0] else 1.0) / 2)
+        for each in (side.starts, side.finishes):
+            np.minimum(each, side.finishes[-1], out=each)
+    else:  # the sides stop a few roundings short of each other, so that the cdf cannot step back at the split
+        tails = [side.shifted(-math.log(total + lumps[middle]) - 1e-15) for side in tails]
+    return tails, float(edges[middle]), np.concatenate(errors)
+
+
+def _density_panels(log_density: LogDensity, samples: Samples, in_hole: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of the log density's curve, and the error in each."""
+    core, ends, at_zero = log_density.core, log_density.ends, samples.edges[:-1] == 0
+    data, pole = panel_data(samples.edges, samples.values), core.spectrum.pole.any()
+    if pole or core.open[np.argmin(core.spectrum.offsets)]:
+        data[at_zero, : DEGREE + 1] = 0
+        data[at_zero, 0] = np.nan if log_density.unknown_within and not pole else np.log(core(np.zeros(1))[0, 0])
+    errors = np.where(at_zero, 0, np.where(in_hole & pole, 1, samples.errors))
+    left, right = ends.get(-1, ends[1]), ends[1]
+    rows = np.vstack([_outer_panel(-1, left), data, _outer_panel(1, right)])
+    return rows, np.concatenate([[left.error], errors, [right.error]])
+
+
 def tabulate(model: Model, t: float, tol: float, *, deep: bool = True, finest: float = 0.0) -> Distribution:
     """The law at time t. Without ``deep``, its tails are accurate only in the absolute sense.
 
     A singular centre need not be followed to distances below ``finest``.
     """
     log_density = LogDensity(model, t, tol, deep=deep)
-    core, even, centre = log_density.core, log_density.even, model.drift * t
+    spectrum, even, centre = log_density.core.spectrum, log_density.even, model.drift * t
     samples, in_hole = _sampled(log_density, finest)
-    edges, errors = samples.edges, samples.errors
-    main = int(np.argmin(core.spectrum.offsets))
-    at_zero = edges[:-1] == 0
-    atom = float(core.spectrum.atoms[0])
-
-    # What the panels leave of the unit mass lies in the hole about a pole, or else is their error.
-    masses = np.exp(log_integrals(np.diff(edges), samples.values)[:, -1])
-    outside = sum(math.exp(end.log_p) * end.width / (-1 - end.slope) for end in log_density.ends.values())
-    found = (1 + even) * (masses.sum() + outside)
-    missing = float(core.spectrum.mass.sum()) - found
-    unknown = bool(core.inner_error[0] > tol)
-    hidden = max(missing, 0.0) if (core.spectrum.pole[main] or unknown) and missing > 1e-13 else 0.0
-    if deep and not abs(missing - hidden) <= 100 * tol + 1e-12:
-        raise AccuracyError(f"tol = {tol:g} cannot be met: the density's mass is off by {missing:.1e}", abs(missing))
-    lumps = np.append(at_zero * (atom + hidden / 2) + (edges[:-1] == _SMALLEST) * (hidden / 2), 0)
-
-    middle = 0 if even else int(np.clip(np.searchsorted(np.cumsum(masses + lumps[:-1]), 0.5), 1, len(masses) - 1))
-    densities, tails, tail_errors = [], [], []
-    for sign, end in sorted(log_density.ends.items()):
-        order = slice(None, None, -sign)
-        panels, points = (slice(middle, None),) * 2 if sign > 0 else (slice(middle), slice(middle + 1))
-        zeros = np.zeros(len(masses[panels]))
-        densities.append(_Side(sign, edges[points][order], zeros, samples.values[panels][order, order], zeros, end))
-        tails.append(densities[-1].integral(lumps[points][order][:-1]))
-        tail_errors.append(_tail_errors(tails[-1], errors[panels][order])[order])
-    total = (1 + even) * sum(math.exp(side.finishes[-1]) for side in tails) + lumps[middle] * (1 - even) + even * atom
-    # The sides stop a few roundings short of each other, so that the cdf cannot step back at the split.
-    tails = [side.shifted(-math.log(total) - (0 if even else 1e-15)) for side in tails]
-    if even:
-        tails[0].finishes[-1] = math.log((float(core.spectrum.mass.sum()) if atom else 1.0) / 2)
-        for each in (tails[0].starts, tails[0].finishes):
-            np.minimum(each, tails[0].finishes[-1], out=each)
-
-    data = panel_data(edges, samples.values)
-    if core.open[main] or core.spectrum.pole[main]:
-        data[at_zero, : DEGREE + 1] = 0
-        data[at_zero, 0] = np.log(core(np.zeros(1))[0, 0]) if core.spectrum.pole[main] or not unknown else np.nan
-    outer = [_outer_panel(sign, log_density.ends.get(sign, log_density.ends[1])) for sign in (-1, 1)]
-    hole_errors = np.where(in_hole & ~at_zero & core.spectrum.pole[main], 1, np.where(at_zero, 0, errors))
-    beyond = [log_density.ends[sign].error if sign in log_density.ends else 0 for sign in (-1, 1)]
-    density_errors = np.concatenate([beyond[:1], hole_errors, beyond[1:]])
-    resolution = 2 * core.spectrum.exponent.resolution
-    extra = {1: model.drift, 2: model.sigma**2}
+    tails, split, tail_errors = _tails(log_density, samples, 100 * tol + 1e-12)
+    rows, density_errors = _density_panels(log_density, samples, in_hole)
+    resolution, brownian = spectrum.exponent.resolution, {1: model.drift, 2: model.sigma**2}
     return Distribution(
-        Curve(edges, np.vstack([outer[0], data, outer[1]]), centre, even),
+        Curve(samples.edges, rows, centre, even),
         _curve(tails, centre),
         _curve([side.integral() for side in tails], centre),
-        _quantile(tails, float(edges[middle])),
-        split=float(edges[middle]),
+        _quantile(tails, split),
+        split=split,
         below=math.exp(tails[0].finishes[-1]),
-        atom=atom,
+        atom=float(spectrum.atoms[0]),
         error=log_density.error,
         cumulants=tuple(
-            t * (model.jumps.moment(model.theta, order, resolution) + extra.get(order, 0))
+            t * (model.jumps.moment(model.theta, order, 2 * resolution) + brownian.get(order, 0))
             for order in range(1, (ORDERS if deep else 1) + 1)
         ),
-        unsure_density=_intervals(edges, density_errors > RESOLVED, even),
-        unsure_tail=_intervals(edges, np.concatenate([[0.0]] * even + tail_errors) > RESOLVED, even),
-        unknown_within=float(core.rungs.edges[0]) if unknown else 0.0,
-        resolution=core.spectrum.exponent.resolution,
+        unsure_density=_intervals(samples.edges, density_errors > RESOLVED, even),
+        unsure_tail=_intervals(samples.edges, tail_errors > RESOLVED, even),
+        unknown_within=log_density.unknown_within,
+        resolution=resolution,
     )

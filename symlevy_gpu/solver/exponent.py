@@ -3,69 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..backend import HOST, Array, Backend
-from ..backend.special import cis
 from . import exponent_ladder
-from .closed_form import ClosedForm, ExactPart
-from .jumps import Jumps
+from .closed_form import ExactPart
 from .profile import Profile, integral
+from .reading import Reading
 from .survey import COSINE, COSINE_LESS_ONE, SINE, Survey, probes
+
+if TYPE_CHECKING:
+    from .model import Model
 
 LIMIT = 960  # frequencies lie between 2**-LIMIT and 2**LIMIT
 _MAX_RESOLUTION = 128
 _MOST_OCTAVES = 2**15  # surveyed, times the resolution
 _OUTER_TERMS = 26  # of the outer part's Taylor series, which serves w c < 2
-
-
-@dataclass(frozen=True)
-class Model:
-    """A process as the solver sees it. It keeps the exponents made for it, so it serves one call."""
-
-    jumps: Jumps
-    theta: float
-    sigma: float
-    drift: float
-    closed_form: ClosedForm | None = None
-    _exponents: dict[tuple[int, bool, int, int], Exponent] = field(default_factory=dict, compare=False)
-
-    @property
-    def has_atom(self) -> bool:
-        return self.jumps.finite and not self.sigma
-
-    @property
-    def first_resolution(self) -> int:
-        return 2 if self.jumps.outer else 1  # the split at a cutoff needs it
-
-    def require_randomness(self) -> None:
-        if not self.sigma and self.jumps.empty:
-            raise ValueError(
-                "mu is 0 wherever it was sampled and sigma is 0, so there is no density; "
-                "if mu is a very narrow spike, widen it"
-            )
-
-    def finest_exponent(self) -> Exponent:
-        """Of the exponents made so far."""
-        return max(self._exponents.values(), key=lambda each: each.resolution, default=None) or self.exponent(4)
-
-    def tilted(self, extra: float) -> Model:
-        """The Esscher transform."""
-        return replace(self, theta=self.theta + extra, drift=self.drift + self.sigma**2 * extra, _exponents={})
-
-    def growth(self, extra: float, resolution: int) -> float:
-        """log E exp(extra X) at t = 1, less the drift's part."""
-        return (self.sigma * extra) ** 2 / 2 + self.jumps.growth(self.theta, extra, resolution)
-
-    def exponent(self, resolution: int, *, split_atom: bool = False, powers: int = 0, unit: int = 0) -> Exponent:
-        key = resolution, split_atom, powers, unit
-        if key not in self._exponents:
-            self._exponents[key] = Exponent(self, *key)
-        return self._exponents[key]
 
 
 class Exponent:
@@ -208,77 +164,3 @@ def tabulate(backend: Backend, jobs: list[tuple[Survey, range]]) -> None:
     """Run the ladder once for each kernel and resolution among the jobs."""
     for key in {(survey.kernel, survey.resolution) for survey, _ in jobs}:
         exponent_ladder.tabulate(backend, [job for job in jobs if (job[0].kernel, job[0].resolution) == key])
-
-
-class Reading:
-    """The exponent and its pieces at the frequencies ``w``; ``read`` gives each transform there."""
-
-    def __init__(self, exponent: Exponent, backend: Backend, w: Array, read: Callable[[str], Array]) -> None:
-        self._exponent, self._backend, self.w, self.read = exponent, backend, w, read
-
-    def _complex(self, real: Array, imag: Array) -> Array:
-        return self._backend.to_complex(real) + 1j * self._backend.to_complex(imag)
-
-    def _with_imag(self, real: Array) -> Array:
-        return self._complex(real, self._imag) if self._exponent.theta else real
-
-    @cached_property
-    def _imag(self) -> Array:
-        return self.read("imag")
-
-    @cached_property
-    def gaussian(self) -> Array:
-        """The diffusion's part, kept finite so that it can be multiplied by 0."""
-        return -0.5 * self._backend.xp.minimum(self._exponent.sigma * self.w, 1e140) ** 2
-
-    @cached_property
-    def inner(self) -> Array:
-        """The exponent without the outer part."""
-        return self._inner_jumps + self.gaussian if self._exponent.sigma else self._inner_jumps
-
-    @cached_property
-    def _inner_jumps(self) -> Array:
-        return self._with_imag(self.read("real"))
-
-    @cached_property
-    def inner_measure(self) -> Array:
-        """The Fourier transform of a finite inner part."""
-        return self._with_imag(self.read("measure"))
-
-    @cached_property
-    def edges(self) -> tuple[Array, Array]:
-        """A and B, where the outer part's transform is A exp(i w c) + B exp(-i w c)."""
-        right = self._complex(self.read("right cos") / 2, self.read("right sin") / -2)
-        if not self._exponent.theta:
-            return right, self._backend.xp.conj(right)
-        return right, self._complex(self.read("left cos") / 2, self.read("left sin") / 2)
-
-    @cached_property
-    def _outer_measure(self) -> Array:
-        xp, turn = self._backend.xp, cis(self._backend, self.w * self._exponent.jumps.cutoff)
-        total = self.edges[0] * turn + self.edges[1] * xp.conj(turn)
-        return total if self._exponent.theta else xp.real(total)
-
-    @cached_property
-    def measure(self) -> Array:
-        """The Fourier transform of a finite measure."""
-        return self.inner_measure + self._outer_measure if self._exponent.jumps.outer else self.inner_measure
-
-    @cached_property
-    def total(self) -> Array:
-        """The exponent; real if there is no tilt."""
-        return self.jumps + self.gaussian if self._exponent.sigma else self.jumps
-
-    @cached_property
-    def jumps(self) -> Array:
-        """The exponent without the diffusion."""
-        exponent, xp = self._exponent, self._backend.xp
-        if not exponent.jumps.outer:
-            return self._inner_jumps
-        angle = self.w * exponent.jumps.cutoff
-        argument = 1j * self._backend.to_complex(xp.minimum(angle, 2.0))
-        series = xp.zeros_like(argument)
-        for coefficient in reversed(exponent.outer_series):
-            series = (series + coefficient) * argument
-        series = series if exponent.theta else xp.real(series)
-        return self._inner_jumps + xp.where(angle < 2, series, self._outer_measure - sum(exponent.outer_rates))

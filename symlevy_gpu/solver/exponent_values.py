@@ -9,7 +9,8 @@ import numpy as np
 from ..backend import AccuracyError, Array, Backend
 from ..backend.memory import block_size, slices
 from ..backend.special import finite_range
-from .exponent import LIMIT, Exponent, Model, tabulate
+from .exponent import LIMIT, Exponent, tabulate
+from .model import Model
 
 _LOWEST = 2.0 ** (2 - LIMIT)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backend import HOST, Array, Backend
 from ..backend.special import expm1
-from .exponent import Reading
+from .reading import Reading
 from .spectrum import ROUNDING, Spectrum
 
 

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .exponent import LIMIT, Model
+from .exponent import LIMIT
+from .model import Model
 from .spectrum import Spectrum
 
 _PROBE_WEIGHT = math.log(2) / 2 / math.pi  # takes a sum of w f(w) over the probes to the integral of f / pi

@@ -20,8 +20,9 @@ from ..backend.special import cis
 from ..transforms import FractionalFFT, euler_window
 from .density import Density
 from .density_ladder import MODES, SIZE, switches, upper_window
-from .exponent import Model, tabulate
+from .exponent import tabulate
 from .exponent_values import exponent_at
+from .model import Model
 from .plan import Request
 from .refine import failure, rows_in_batch, tabulate_densities
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..backend.special import expm1
-from .exponent import Exponent, Reading
+from .exponent import Exponent
+from .reading import Reading
 
 ROUNDING = 3e-16
 _FAINT_ATOM = 1e-25  # below it, a pole that comes with the atom is not followed inwards

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..backend import HOST, Array, Backend
 from ..backend.special import expm1
-from .exponent import Exponent, Reading
+from .exponent import Exponent
+from .reading import Reading
 from .spectrum import ROUNDING, Spectrum
 
 

@@ -22,7 +22,8 @@ import numpy as np
 
 from ..backend import HOST
 from .density import Density
-from .exponent import LIMIT, Model
+from .exponent import LIMIT
+from .model import Model
 from .plan import Request
 from .refine import failure, tabulate_densities
 
@@ -83,6 +84,7 @@ class LogDensity:
         self.error = 1.5 * (self.core.fit_error + self.core.spectrum_error)  # the curves add half as much again
         if not self.error <= tol:
             raise failure(self.core, self.error, tol)
+        self.unknown_within = float(self.core.rungs.edges[0]) if self.core.inner_error[0] > tol else 0.0
         self._views = [_View(self.core, np.zeros_like)]
         self._one_jump_from = math.inf
         self.even = not model.theta
