@@ -64,15 +64,27 @@ def test_cdf_is_monotone_and_quantiles_invert_it(backend, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "exact"), [("Laplace", stats.laplace), ("Cauchy", stats.cauchy), ("normal", stats.norm)]
+    ("name", "exact", "isf"),
+    [
+        ("Laplace", stats.laplace, lambda q: -np.log(2 * q)),
+        ("Cauchy", stats.cauchy, lambda q: 1 / np.tan(np.pi * q)),
+        ("normal", stats.norm, lambda q: -special.ndtri(q)),
+    ],
 )
-def test_every_method_against_scipy(backend, name, exact):
-    x, q = exact.isf(np.geomspace(1e-40, 0.999, 40)), np.geomspace(1e-30, 0.99, 30)
-    for method in ("pdf", "cdf", "sf", "logcdf", "logsf", "ppf", "isf"):
-        values = q if method in ("ppf", "isf") else np.append(x, -x)
-        np.testing.assert_allclose(
-            on(backend, getattr(law(name), method), values), getattr(exact, method)(values), rtol=1e-8
-        )
+def test_every_method_against_closed_forms(backend, name, exact, isf):
+    q = np.geomspace(1e-40, 0.45, 40)
+    x, both = isf(q), np.append(isf(q), -isf(q))
+    sf, logsf = np.append(q, 1 - q), np.append(np.log(q), np.log1p(-q))
+    for method, given, want in (
+        ("pdf", both, exact.pdf(both)),
+        ("sf", both, sf),
+        ("cdf", -both, sf),
+        ("logsf", both, logsf),
+        ("logcdf", -both, logsf),
+        ("isf", np.append(q, 1 - q[-3:]), np.append(x, -x[-3:])),
+        ("ppf", np.append(q, 1 - q[-3:]), np.append(-x, x[-3:])),
+    ):
+        np.testing.assert_allclose(on(backend, getattr(law(name), method), given), want, rtol=1e-8)
     sample = to_host(LAWS[name][0].at(LAWS[name][1], backend=backend).rvs(20_000, rng=5))
     assert stats.kstest(sample, exact.cdf).pvalue > 0.01
 
