@@ -46,9 +46,11 @@ def by_cos(exponent, terms):
 
 def by_nested_quad(mu, gamma, tol):
     def exponent(w):
-        edge = min(1, 1 / w)
+        edge = 1 / max(1, w)
         near = integrate.quad(lambda y: -2 * np.sin(w * y / 2) ** 2 * mu(y) / y**gamma, 0, edge, epsabs=tol)[0]
-        far = integrate.quad(lambda y: mu(y) / y**gamma, edge, np.inf, epsabs=tol, weight="cos", wvar=w)[0]
+        far = integrate.quad(lambda y: mu(y) / y**gamma, edge, np.exp(5), epsabs=tol, weight="cos", wvar=w, limit=200)[
+            0
+        ]
         return 2 * (near + far - integrate.quad(lambda s: mu(np.exp(s)) * np.exp(s - gamma * s), np.log(edge), 5)[0])
 
     return by_quad(exponent, tol, X[[50, 60, 90]])
@@ -77,7 +79,7 @@ def run(backend):
                     "method": name,
                     "setting": setting,
                     "ms": 1e3 * seconds * X.size / values.size,
-                    "error": max(1e-16, float(error)),
+                    "error": min(1.0, max(1e-16, float(error))),
                 }
 
 

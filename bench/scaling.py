@@ -1,5 +1,5 @@
 """Time and peak memory against size, each in a fresh process that has first run a small job. Memory is the
-growth of the resident set or, on a GPU, of the pool, the input included."""
+growth of the resident set or, on a GPU, of the pool. Both include making the input."""
 
 import json
 import subprocess

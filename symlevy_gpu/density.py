@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -60,8 +61,10 @@ def solve(process: LevyProcess, t: Any, x: Any, tol: float = 1e-10, backend: Any
     with device.active():
         job = Job(device, times, x, tol)
         model = process._model(device)
-        for rows, request in job.requests(model):
+        for rows, request in job.requests(model, job.likely_span()):
             (density,) = tabulate_densities(device, [request])
+            if (span := job.span())[0] < request.span[0] or span[1] > request.span[1]:
+                (density,) = tabulate_densities(device, [replace(request, span=span)])
             job.error[0, rows] = job.fill(density, job.p[0, rows, :])
             progress.report(rows.stop, times.size)
         return job.solution(atoms(model, times), ())
@@ -86,24 +89,30 @@ class Job:
         shape = processes, times.size
         self.p, self.error = backend.empty((*shape, count)), np.empty(shape)
         # Scanning the points and mapping fresh pages take as long as planning, so they go on beside it.
-        beside = backend.is_numpy and count >= _MANY
-        self._span = threads.start(lambda: finite_range(backend, self._points) or (0.0, 0.0), parallel=beside)
-        self.wait_for_pages = threads.start(self._touch_pages, parallel=beside)
+        self._many = backend.is_numpy and count >= _MANY
+        self.span = threads.start(self._scan, parallel=self._many)
 
-    def _touch_pages(self) -> None:
-        if self.backend.is_numpy:
+    def _scan(self) -> tuple[float, float]:
+        """The least and the greatest finite point. ``p`` may be written once this has returned."""
+        if self._many:
             self.p.reshape(-1)[: 4 * _MANY : 512] = 0
+        return finite_range(self.backend, self._points) or (0.0, 0.0)
 
-    def requests(self, model: Model) -> list[tuple[slice, Request]]:
+    def likely_span(self) -> tuple[float, float]:
+        """A guess that need not wait for the scan."""
+        if not (self._many and (sampled := finite_range(self.backend, self._points[:: self._points.shape[0] // 512]))):
+            return self.span()
+        return 2 * sampled[0] - sampled[1], 2 * sampled[1] - sampled[0]
+
+    def requests(self, model: Model, span: tuple[float, float]) -> list[tuple[slice, Request]]:
         """The times in batches, each with its place among them."""
         model.require_randomness()
         times = self.times.ravel()
         batches = memory.slices(times.size, 1 if model.jumps.outer else rows_in_batch(self.backend))
-        return [(rows, Request(model, times[rows], self._span(), self.tol, self.tol)) for rows in batches]
+        return [(rows, Request(model, times[rows], span, self.tol, self.tol)) for rows in batches]
 
     def fill(self, density: Density, out: Array) -> np.ndarray:
         """Write the density to ``out`` and return its errors. Raises AccuracyError if one is above the tolerance."""
-        self.wait_for_pages()
         density(self._points, out)
         error = np.maximum(density.error, density.inner_error)
         if error.max() > self.tol:  # the fault may lie where no point does

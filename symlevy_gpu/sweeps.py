@@ -48,7 +48,7 @@ class _Results:
 
     @classmethod
     def empty(cls, job: Job) -> _Results:
-        job.wait_for_pages()
+        job.span()
         return cls(job.p, job.error, np.empty_like(job.error))
 
     def fail(self, index: int, error: Exception) -> None:
@@ -87,7 +87,7 @@ def _batches(
     for index, values in enumerate(sets):
         try:
             process = require_process(family(**values) if isinstance(values, Mapping) else family(*values))
-            requests = job.requests(process._model(job.backend))
+            requests = job.requests(process._model(job.backend), job.span())
         except Exception as error:
             results.fail(index, error)
             continue

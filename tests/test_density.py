@@ -171,6 +171,7 @@ def test_many_times_at_once_and_many_points(backend):
         to_host(sl.solve(sl.stable(1), t, x, backend=backend).p), truth.cauchy_pdf(x, t[:, None]), rtol=1e-10
     )
     x = np.linspace(-50, 50, 2**20 + 3)
+    x[12345] = 1e9  # which a sample of the points misses
     np.testing.assert_allclose(
         to_host(sl.solve(sl.stable(1), 1, x, backend=backend).p), truth.cauchy_pdf(x, 1), rtol=1e-10
     )

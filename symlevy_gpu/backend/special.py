@@ -110,7 +110,8 @@ def finite_range(
         finite = xp.isfinite(part)
         return xp.stack([xp.min(xp.where(finite, each, math.inf)) for each in (part, -part)])
 
-    blocks = list(slices(values.shape[0], (4 if of else 8) * block_size(backend)))
+    # Long blocks, because a thread that scans beside Python code must win the GIL back after each call.
+    blocks = list(slices(values.shape[0], 4 * block_size(backend) if of else 2**21))
     if not blocks:
         return None
     found = xp.stack([ends(block) for block in blocks])

@@ -44,11 +44,26 @@ def _pool(count: int, process: int) -> ThreadPoolExecutor:
 
 
 def run_each(task: Callable[[T], R], items: Iterable[T], *, parallel: bool = True) -> list[R]:
-    """``task`` on every item, in order. Tasks must not call this themselves."""
+    """``task`` on every item, with the results in order."""
     items = list(items)
     if not parallel or len(items) < 2 or (count := get_num_threads()) == 1:
         return [task(item) for item in items]
-    return list(_pool(count, os.getpid()).map(np.errstate(all="ignore")(task), items))
+    waiting, results = iter(enumerate(items)), {}
+
+    def work() -> None:
+        with np.errstate(all="ignore"):
+            for index, item in waiting:
+                results[index] = task(item)
+
+    # The caller works too. If it slept, the system would often wake two helpers on its core.
+    helpers = [_pool(count, os.getpid()).submit(work) for _ in range(min(count, len(items)) - 1)]
+    try:
+        work()
+    finally:
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[index] for index in range(len(items))]
 
 
 def start(task: Callable[[], R], *, parallel: bool = True) -> Callable[[], R]:

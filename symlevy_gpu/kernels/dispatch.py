@@ -19,7 +19,7 @@ from .table import Curve, Table
 # it saves on a tap spread and on a point evaluated.
 _LOAD_SECONDS = 0.5
 _SECONDS_PER_TAP = 12e-9
-_SECONDS_PER_POINT = 40e-9
+_SECONDS_PER_POINT = 60e-9
 _TOO_SMALL_TO_COUNT = 2e-3
 
 _choice: ContextVar[str | None] = ContextVar("kernels", default=None)
