@@ -132,7 +132,7 @@ class Job:
             scale = xp.maximum(values, xp.minimum(heights, 1 / xp.abs(x - centres)))
             worst = xp.maximum(worst, xp.max(xp.where(error > 0, error / scale, 0.0), axis=1))
         # A fault that no grid resolves is not known to stay where it was seen.
-        floor = density.fit_error + density.spectrum_error
+        floor = density.peak_error
         return np.maximum(np.nan_to_num(to_host(worst), nan=np.inf, posinf=np.inf), floor)
 
     def solution(self, atom: np.ndarray, leading: tuple[int, ...]) -> Solution:

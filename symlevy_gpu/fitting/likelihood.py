@@ -57,7 +57,7 @@ class Candidate:
     def __init__(self, model: Model, dt: float, density: Density) -> None:
         self._model, self._dt, self._density = replace(model, drift=0.0), dt, density
         self._tails: Distribution | None = None
-        if not (error := density.fit_error + density.spectrum_error) <= _TOL:
+        if not (error := density.peak_error) <= _TOL:
             raise failure(density, error, _TOL)
         spectrum = density.spectrum
         main = int(np.argmin(spectrum.offsets))

@@ -115,6 +115,11 @@ class Density:
         self._inner_end = np.where(self.open, start, np.where(spectrum.pole, _SMALLEST, 0))
 
     @property
+    def peak_error(self) -> float:
+        """The largest error over all outputs, with the peak in the place of p(0)."""
+        return self.fit_error + self.spectrum_error
+
+    @property
     def outputs(self) -> int:
         return 1 if self.spectrum.summed else self.spectrum.centres.size
 

@@ -53,7 +53,7 @@ def on_line(
         request = Request(model, times[batch], span, tol, tol / 16, nearest=short, of_any_centre=True)
         (density,) = tabulate_densities(backend, [request])
         multiplier = backend.zeros((density.outputs, size // 2 + 1), backend.xp.complex128)
-        error = _add_short_part(density, multiplier, period) + density.fit_error + density.spectrum_error
+        error = _add_short_part(density, multiplier, period) + density.peak_error
         if not error <= tol:
             raise failure(density, error, tol)
         smooth = _smooth_part(density, period, length)

@@ -76,13 +76,9 @@ def _roughness(request: Request, resolution: int) -> float:
     return float(np.sum(spectrum.doubt()[0].max(axis=1)) / (spectrum.mass.sum() or np.inf))
 
 
-def _error(density: Density) -> float:
-    return density.fit_error + density.spectrum_error
-
-
 def _refined(backend: Backend, request: Request, density: Density) -> Density:
     best = density
-    while (error := _error(density)) > request.aim:
+    while (error := density.peak_error) > request.aim:
         exponent, rungs = density.spectrum.exponent, density.rungs
         resolution, ladder_resolution = exponent.resolution, rungs.resolution
         finest = min(exponent.finest, request.finest)
@@ -96,9 +92,9 @@ def _refined(backend: Backend, request: Request, density: Density) -> Density:
         if (resolution, ladder_resolution) == (exponent.resolution, rungs.resolution):
             break
         (density,) = _attempt(backend, [request], resolution, ladder_resolution)
-        best = min(best, density, key=_error)
-        gain = error / _error(density)
-        if (gain < 30 and _error(best) <= request.tol) or (gain < 2 and _error(best) < 1e-9):
+        best = min(best, density, key=lambda each: each.peak_error)
+        gain = error / density.peak_error
+        if (gain < 30 and best.peak_error <= request.tol) or (gain < 2 and best.peak_error < 1e-9):
             break  # slow progress on a result that will do, or nothing left but rounding
     return best
 
@@ -134,7 +130,7 @@ def _other_cause(density: Density, reached: float) -> str:
         return (
             f"the tail is still heavy at |x| = {density.rungs.edges[-1]:.1e}, where the method ends; leave out such x"
         )
-    if reached > 10 * _error(density):
+    if reached > 10 * density.peak_error:
         return "the density at the centre, to which the tolerance is tied, is far below its peak; raise tol"
     if density.fit_error > 1e-9:
         return "the density has features too narrow for the finest grid; add some diffusion (sigma), or raise tol"

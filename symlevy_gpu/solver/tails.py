@@ -81,7 +81,7 @@ class LogDensity:
         self._model, self._t = replace(model, drift=0.0), t
         self._request = Request(self._model, np.array([t]), (-_END, _END), tol / 2, min(tol / 2, 1e-12), faint=1e-15)
         (self.core,) = tabulate_densities(HOST, [self._request])
-        self.error = 1.5 * (self.core.fit_error + self.core.spectrum_error)  # the curves add half as much again
+        self.error = 1.5 * self.core.peak_error  # the curves add half as much again
         if not self.error <= tol:
             raise failure(self.core, self.error, tol)
         self.unknown_within = float(self.core.rungs.edges[0]) if self.core.inner_error[0] > tol else 0.0
