@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint check-cuda check-install bench matrix image-check lock clean
+.PHONY: demo test test-cupy lint check-cuda check-install bench matrix image-check lock clean
 .PRECIOUS: $(VENV)/.with-%
 
 demo: $(VENV)/.with-plot
@@ -14,6 +14,9 @@ demo: $(VENV)/.with-plot
 test: $(VENV)/.with-fast $(VENV)/.with-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 $(ARGS)
 
+test-cupy: $(VENV)/.with-test $(VENV)/.with-check-cuda
+	PATH="$(abspath $(BIN)):$$PATH" bash tests/simulator/check $(ARGS)
+
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -21,7 +24,7 @@ lint: $(VENV)/.with-lint
 	$(BIN)/hadolint docker/Dockerfile
 
 check-cuda: $(VENV)/.with-test $(VENV)/.with-check-cuda
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 tests/cuda tests/test_transfers.py $(ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 tests/cuda $(ARGS)
 
 check-install: $(BIN)/python
 	bash .ci/check-install $(BIN)/python

@@ -51,6 +51,13 @@ def fallback(session):
     session.run("pytest", "--backend=cupy", success_codes=[4])
 
 
+@nox.session(python="3.11")
+def simulated(session):
+    """Real CuPy, on two GPUs simulated on the CPU."""
+    session.install(".[test,check-cuda]")
+    session.run("bash", "tests/simulator/check", *session.posargs, external=True)
+
+
 @nox.session(default=False)
 def gpu(session):
     """On a real GPU; set CUDA_EXTRA=cuda12 for an older driver."""

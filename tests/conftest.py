@@ -1,5 +1,6 @@
 """One suite for every backend: a test that takes the ``backend`` fixture runs on each of them."""
 
+import sys
 from importlib.util import find_spec
 
 import pytest
@@ -50,3 +51,14 @@ def backend(request):
             yield Backend(array_api_strict, array_api_strict.Device("device1"))
         else:
             yield resolve("cupy") if request.param == "cupy" else HOST
+
+
+@pytest.fixture(autouse=True)
+def no_stream_race(request):
+    """On the simulated GPU, a test fails if it used memory that another stream was still writing."""
+    if "softgpu" not in sys.modules or request.node.get_closest_marker("plants_a_race"):
+        yield
+        return
+    with sys.modules["softgpu"].counting() as counts:
+        yield
+    assert not counts["races"], "a stream race was reported"

@@ -38,6 +38,7 @@ jobs:
           - { session: oldest, python: "3.11" }
           - { session: strict, python: "3.13" }
           - { session: fallback, python: "3.12" }
+          - { session: simulated, python: "3.11" }
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5

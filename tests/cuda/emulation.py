@@ -12,14 +12,14 @@ from symlevy_gpu.kernels import dispatch, gpu
 
 
 class KernelFault(AssertionError):
-    """A sanitizer, or the launch itself, failed."""
+    """The sanitizer, or the launch itself, failed."""
 
 
 @cache
-def build(folder, name, source, sanitizer):
-    program = folder / f"{name}-{sanitizer}-{abs(hash(source))}"
+def build(folder, name, source):
+    program = folder / f"{name}-{abs(hash(source))}"
     text = f'#include "host_cuda.h"\n{source}\nint main() {{ return run({name}); }}\n'
-    options = ["-std=c++20", "-O1", "-g1", "-pthread", f"-fsanitize={sanitizer}", "-fno-sanitize-recover=all"]
+    options = ["-std=c++20", "-O1", "-g1", "-pthread", "-fsanitize=thread", "-fno-sanitize-recover=all"]
     command = ["g++", *options, f"-I{Path(__file__).parent}", "-x", "c++", "-", "-o", program]
     subprocess.run(command, input=text, text=True, check=True)
     return program
@@ -35,7 +35,7 @@ def launcher(program):
         sent = sizes + b"".join(np.int64(each.nbytes).tobytes() + each.tobytes() for each in arguments)
         # Sanitizers of this age cannot cope with the widest address randomisation.
         command = ["setarch", platform.machine(), "-R", program] if _can_fix_addresses() else [program]
-        quiet = {"ASAN_OPTIONS": "detect_leaks=0", "TSAN_OPTIONS": "halt_on_error=1 atexit_sleep_ms=0"}
+        quiet = {"TSAN_OPTIONS": "halt_on_error=1 atexit_sleep_ms=0"}
         done = subprocess.run(command, input=sent, capture_output=True, env=os.environ | quiet, timeout=300)
         if done.returncode:
             raise KernelFault(done.stderr.decode()[:3000])
