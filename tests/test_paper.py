@@ -61,3 +61,17 @@ def test_mu_for_scalars_or_for_scipy(backend, mu):
 def test_bad_input(backend, process, changes, words):
     with pytest.raises(ValueError, match=words):
         sl.solve_tanaka(process, **{"t": 1, "n": 256, "backend": backend} | changes)
+
+
+@pytest.mark.parametrize("scaled", [special.k0e, special.k1e, special.i0e, special.i1e])
+def test_scaled_bessel_functions_that_overflow_on_a_device(backend, scaled):
+    process = sl.LevyProcess(lambda y: y * scaled(y) * np.exp(-y), 2)
+    got = sl.solve_tanaka(process, 1, 2**12, backend=backend)
+    x, p = to_host(got.x)[-2048::256], to_host(got.p)[-2048::256]
+    np.testing.assert_allclose(p, sl.solve(process, 1, x, 1e-12).p, rtol=0, atol=1e-11)
+
+
+def test_a_function_that_is_finite_but_wrong_on_the_device(backend):
+    process = sl.LevyProcess(lambda y: np.exp(-y) if isinstance(y, np.ndarray | float) else 1 / (1 + y * y), 1)
+    solution = sl.solve_tanaka(process, 3, 512, backend=backend)
+    assert np.abs(to_host(solution.p) - exact("vg", to_host(solution.x), 3)).max() < 2e-9

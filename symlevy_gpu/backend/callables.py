@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,10 @@ import numpy as np
 
 from . import cuda
 from .arrays import HOST, Array, Backend, resolve, to_host
+
+# Where a device's version of the function is held against the host's: closely from 1e-18 to 1e18, and sparsely beyond.
+_TRIAL_POINTS = 1.0137 * np.exp2(np.union1d(np.arange(-60, 60, 1 / 8), np.arange(-992, 993, 8)))
+_AGREEMENT = 1e-13  # relative; exp(-700) magnifies one rounding of its argument about this much
 
 
 class UserFunction:
@@ -22,7 +27,7 @@ class UserFunction:
     def __init__(self, function: Callable[[Any], Any], name: str, backend: Backend = HOST) -> None:
         self._function, self._name, self._backend = function, name, backend
         self._route: Callable[[np.ndarray], Any] | None = None
-        self._runs_on_device = True
+        self._runs_on_device: bool | None = None
 
     def on_host(self, points: np.ndarray) -> np.ndarray:
         """Values at a vector of points. Overflow and division by zero give inf or NaN."""
@@ -32,19 +37,30 @@ class UserFunction:
             return self._checked(HOST, self._route(points) if self._route else self._find_route(points), points)
 
     def on_device(self, backend: Backend, points: Array) -> Array:
-        """Values at a vector of points, which go through the host only if the function needs that."""
-        if not backend.is_numpy and self._runs_on_device:
+        """Values at a vector of points. They go through the host if the function fails, or is worse, on the device."""
+        if not backend.is_numpy and self._runs_on_device is not False:
             try:
-                return self._checked(backend, self._function(backend.xp.asarray(points, copy=True)), points)
+                self._runs_on_device = self._runs_on_device or self._agrees_with_host(backend)
+                if self._runs_on_device:
+                    return self._checked(backend, self._function(backend.xp.asarray(points, copy=True)), points)
             except MemoryError:
                 raise
             except Exception:
                 self._runs_on_device = False  # a real fault shows again on the host
         return backend.asarray(self.on_host(to_host(points)))
 
+    def _agrees_with_host(self, backend: Backend) -> bool:
+        """CuPy's scaled Bessel functions, for one, overflow at 710 where SciPy's do not."""
+        points = backend.asarray(_TRIAL_POINTS)
+        there = to_host(self._checked(backend, self._function(points), points))
+        here = self.on_host(_TRIAL_POINTS)
+        return bool(np.all(np.isclose(there, here, rtol=_AGREEMENT, atol=1e-290) | ~np.isfinite(here)))
+
     def _find_route(self, points: np.ndarray) -> Any:
         failures = []
-        for route in (self._as_array, self._as_scalars, self._as_device_array):
+        # On scalars, a function written for CuPy would launch kernels for every point.
+        later = [self._as_scalars, self._as_device_array][:: -1 if "cupy" in sys.modules else 1]
+        for route in (self._as_array, *later):
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # the first points run from 1e-300 to 1e300
@@ -83,7 +99,11 @@ class UserFunction:
         backend = self._backend
         if backend.is_numpy and not cuda.why_unavailable():
             backend = resolve("cupy")
-        return to_host(self._function(backend.asarray(points.copy())))
+        with backend.active():
+            values = to_host(self._function(backend.asarray(points.copy())))
+        if points.size > 1 and values.ndim == 0:
+            raise TypeError("one value came back for an array")
+        return values
 
     def _checked(self, backend: Backend, values: Any, points: Array) -> Array:
         if "bool" in str(getattr(values, "dtype", "")):
