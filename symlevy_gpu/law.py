@@ -11,7 +11,7 @@ import numpy as np
 from . import checks
 from .backend import HOST, AccuracyWarning, Array, Backend, memory, resolve
 from .backend.arrays import to_host
-from .backend.errors import warn
+from .backend.errors import calling_package, warn
 from .backend.groups import by_group
 from .backend.special import finite_range, generator, uniform
 from .kernels import lookup
@@ -105,9 +105,10 @@ class Law:
                     result[block] = method(backend, tables[label], part[block])
                 return result
 
-            return checks.shaped(
-                backend, by_group(backend, self._labels, xp.broadcast_to(values, shape), at_time), shape
-            )
+            result = by_group(backend, self._labels, xp.broadcast_to(values, shape), at_time)
+            if not backend.is_numpy and calling_package() == "scipy":  # it can use only host arrays
+                return to_host(result)[()]
+            return checks.shaped(backend, result, shape)
 
     def _warn_within(self, intervals: np.ndarray, backend: Backend, z: Array, what: str) -> None:
         """Warn, once, if a finite z lies inside one of the intervals, whose ends are listed in order."""

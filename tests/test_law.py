@@ -212,7 +212,9 @@ def test_scipy_pickle_and_threads():
 
 
 @pytest.mark.skipif(tuple(map(int, scipy.__version__.split(".")[:2])) < (1, 16), reason="needs SciPy 1.16")
-def test_make_distribution():
-    variable = 2 * stats.make_distribution(law("Laplace"))() + 1
+def test_make_distribution(backend):
+    variable = 2 * stats.make_distribution(LAWS["Laplace"][0].at(1, backend=backend))() + 1
     assert variable.ccdf(81) == pytest.approx(np.exp(-40) / 2, rel=1e-9)
+    np.testing.assert_allclose(variable.cdf([1, 3, np.nan]), [0.5, 1 - np.exp(-1) / 2, np.nan])
     assert variable.variance() == pytest.approx(8) and variable.sample(5, rng=0).shape == (5,)
+    assert variable.median() == pytest.approx(1) and variable.icdf(0.25) == pytest.approx(1 - np.log(4))

@@ -25,9 +25,18 @@ class SizeError(ValueError, MemoryError):
     """A job is past a stated limit, or needs more memory than is free."""
 
 
+def _caller() -> tuple[str, int]:
+    """The package of the code that called into this one, and its stack level for our own caller."""
+    ours, frame, level = __name__.partition(".")[0], sys._getframe(1), 1
+    while (package := frame.f_globals.get("__name__", "").partition(".")[0]) == ours and frame.f_back:
+        frame, level = frame.f_back, level + 1
+    return package, level
+
+
+def calling_package() -> str:
+    return _caller()[0]
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line that called into this package."""
-    package, frame, level = __name__.partition(".")[0], sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(message, category, stacklevel=_caller()[1])

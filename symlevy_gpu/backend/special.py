@@ -164,5 +164,12 @@ def uniform(backend: Backend, count: int, rng: Any) -> Array:
 
 
 def generator(rng: Any) -> Any:
-    """``rng`` if it is a generator, NumPy's or CuPy's; else a NumPy generator seeded with it."""
+    """A generator, NumPy's or CuPy's, from a seed, a bit generator of either library, or a generator."""
+    if type(rng).__module__.startswith("cupy"):
+        import cupy
+
+        if isinstance(rng, cupy.random.BitGenerator):
+            return cupy.random.Generator(rng)
+        if isinstance(rng, cupy.random.RandomState):
+            return cupy.random.default_rng(int(rng.randint(2**31)))
     return rng if hasattr(rng, "standard_normal") else np.random.default_rng(rng)
