@@ -1,8 +1,6 @@
 """Type-1 NUFFTs of 2^20 nodes and modes, planning included. Each peer runs at the loosest tolerance that
 is at least as accurate as ours, or else at its best. Errors are relative, on 40 modes summed directly."""
 
-from importlib.util import find_spec
-
 import numpy as np
 
 import symlevy_gpu as sl
@@ -18,11 +16,11 @@ SIZE = 2**20
 
 def peers(backend):
     if backend.is_cupy:
-        if not find_spec("cufinufft"):
-            print("cufinufft is not installed, so ours runs alone")
+        try:
+            import cufinufft
+        except (ImportError, OSError, RuntimeError) as error:  # its wheel needs CUDA 12
+            print(f"cufinufft does not load ({error}), so ours runs alone")
             return {}
-        import cufinufft
-
         return {"cuFINUFFT": lambda x, c, tol: cufinufft.nufft1d1(x, c, SIZE, eps=tol, isign=-1)}
     import ducc0
     import finufft

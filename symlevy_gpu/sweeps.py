@@ -153,7 +153,7 @@ def _solve_remotely(job: Job, family: Family, sets: list[Any], executor: Any, ba
             try:
                 found = future.result()
             except Exception as error:
-                if part.stop - part.start == 1:
+                if part.stop - part.start == 1 or isinstance(error, BackendError):
                     results.fail(part.start, error)
                 else:  # one set may have killed its worker, so the others get a task each
                     parts += [slice(index, index + 1) for index in range(part.start, part.stop)]

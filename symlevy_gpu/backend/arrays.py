@@ -40,7 +40,7 @@ class Backend:
             return np.asarray(values if type(values) is np.ndarray else to_host(values), dtype=dtype)
         if _is_device_array(values) and array_api_compat.array_namespace(values) is self.xp:
             if array_api_compat.device(values) != self.device:
-                values = array_api_compat.to_device(values, self.device)
+                values = (cuda.moved if self.is_cupy else array_api_compat.to_device)(values, self.device)
             return values if dtype is None else self.xp.astype(values, dtype, copy=False)
         return self.xp.asarray(np.array(to_host(values), order="C"), dtype=dtype, device=self.device)
 
@@ -139,6 +139,8 @@ def resolve(backend: Any = None, *inputs: Any) -> Backend:
         if _is_device_array(each)
     ]
     if backend is None:
+        if found and found[0].is_cupy:
+            cuda.require()
         if any(each.xp is not found[0].xp or each.device != found[0].device for each in found):
             raise ValueError("the input arrays are on different devices; move them to one, or pass backend=")
         return found[0] if found else HOST

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import warnings
 from collections.abc import Iterator
@@ -14,24 +15,55 @@ import numpy as np
 from .errors import BackendError, SizeError
 
 PLAN_CACHE_BYTES = 256 * 2**20
+_OLDEST_FOR_CUDA_13 = 75  # compute capability
+
+
+def why_unavailable() -> str | None:
+    """What keeps CuPy from running here, or None if it can."""
+    return _why_unavailable(os.getpid())  # a forked child inherits the cache, but not the use of CUDA
 
 
 @cache
-def why_unavailable() -> str | None:
-    """What keeps CuPy from running here, or None if it can."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about CUDA paths; the reason returned says more
+def _why_unavailable(process: int) -> str | None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about CUDA paths; the reason returned says more
+        try:
             import cupy
-    except ModuleNotFoundError as error:
-        return f"CuPy is not installed ({error}); install the cuda12 or cuda13 extra, to match your driver"
-    except Exception as error:
-        return f"CuPy is installed but does not load: {str(error).strip()}"
-    try:
-        count = cupy.cuda.runtime.getDeviceCount()
-    except Exception as error:
-        return f"CuPy finds no working NVIDIA driver or GPU ({error}); in Docker, pass --gpus all"
-    return None if count else "CuPy finds no GPU; check CUDA_VISIBLE_DEVICES, and in Docker pass --gpus all"
+        except ModuleNotFoundError as error:
+            return f"CuPy is not installed ({error}); install the cuda12 or cuda13 extra, to match your driver"
+        except Exception as error:
+            return f"CuPy is installed but does not load: {str(error).strip()}"
+        try:
+            if not cupy.cuda.runtime.getDeviceCount():
+                return "CuPy finds no GPU; check CUDA_VISIBLE_DEVICES, and in Docker pass --gpus all"
+            cupy.cuda.runtime.memGetInfo()
+        except Exception as error:
+            if "initializationerror" in str(error).lower():
+                return (
+                    f"CUDA does not start ({error}). It cannot in a process that was forked after CUDA had started; "
+                    "start the workers with spawn: pass mp_context=multiprocessing.get_context('spawn') to the pool"
+                )
+            return f"CuPy finds no working NVIDIA driver or GPU ({error}); in Docker, pass --gpus all"
+        return _why_trial_fails(cupy)
+
+
+def _why_trial_fails(cupy: Any) -> str | None:
+    """CuPy loads its compiler and its libraries on first use, so each is tried on a tiny job."""
+    trials = {
+        "the kernel compiler": lambda ones: ones + ones,
+        "cuBLAS": lambda ones: ones @ ones,
+        "cuFFT": lambda ones: cupy.fft.fft(ones),
+    }
+    for name, trial in trials.items():
+        try:
+            trial(cupy.asarray(np.ones((2, 2), complex))).get()
+        except Exception as error:
+            capability, major = int(device().compute_capability), cupy.cuda.runtime.runtimeGetVersion() // 1000
+            if major >= 13 and capability < _OLDEST_FOR_CUDA_13:
+                return f"CUDA {major} cannot compile for this GPU (sm_{capability}); install the cuda12 extra instead"
+            cause = str(error).strip().partition("\n")[0]
+            return f"{name} does not work ({cause}); install the cuda{major} extra, which brings CUDA's libraries"
+    return None
 
 
 def require() -> None:
@@ -57,6 +89,20 @@ def to_host(values: Any) -> np.ndarray:
 
     with device(values.device.id):
         return cupy.asnumpy(values)
+
+
+def moved(values: Any, target: Any) -> Any:
+    """A copy on another GPU. It is made once the array's own stream has finished, and is whole on return."""
+    import cupy
+
+    with device(values.device.id):
+        values = values if values.flags.c_contiguous else values.copy()
+        synchronize()
+    with device(target.id):
+        copy = cupy.empty(values.shape, values.dtype)
+        copy.data.copy_from_device_async(values.data, values.nbytes)
+        synchronize()  # the source may be freed next
+    return copy
 
 
 def synchronize() -> None:

@@ -23,7 +23,8 @@ def _field(path: Path, name: str) -> int:
 def free_bytes(backend: Backend) -> int:
     """Memory available to this backend. On the host, a container's limit counts."""
     if backend.is_cupy:
-        return cuda.free_bytes()
+        with backend.active():
+            return cuda.free_bytes()
     limits = [sys.maxsize]
     with suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
