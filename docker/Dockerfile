@@ -30,7 +30,7 @@ COPY tests /opt/symlevy/tests
 COPY bench /opt/symlevy/bench
 COPY docs /opt/symlevy/docs
 # Caches go to /tmp, so that the image also runs under any other --user.
-ENV NUMBA_CACHE_DIR=/tmp/numba MPLCONFIGDIR=/tmp/matplotlib CUPY_CACHE_DIR=/tmp/cupy
+ENV NUMBA_CACHE_DIR=/tmp/numba MPLCONFIGDIR=/tmp/matplotlib
 USER 10001
 WORKDIR /home/symlevy
 ENTRYPOINT ["sh", "/usr/local/bin/entrypoint"]
@@ -39,6 +39,9 @@ CMD ["doctor"]
 FROM cpu AS cuda
 USER 0
 COPY docker/requirements-cuda.txt /tmp/
-RUN pip install --no-cache-dir --no-compile --require-hashes --no-deps -r /tmp/requirements-cuda.txt
-ENV SYMLEVY_BACKEND=auto NVIDIA_DRIVER_CAPABILITIES=compute,utility
+RUN pip install --no-cache-dir --no-compile --require-hashes --no-deps -r /tmp/requirements-cuda.txt \
+    && install -d -m 1777 /var/cache/symlevy
+# Compiled kernels outlive the container if a named volume is mounted here.
+ENV SYMLEVY_BACKEND=auto NVIDIA_DRIVER_CAPABILITIES=compute,utility CUPY_CACHE_DIR=/var/cache/symlevy
+VOLUME /var/cache/symlevy
 USER 10001

@@ -5,7 +5,7 @@ services:
     volumes: ["results:/home/symlevy/out"]
   cuda:
     build: { context: .., dockerfile: docker/Dockerfile, target: cuda }
-    volumes: ["results:/home/symlevy/out"]
+    volumes: ["results:/home/symlevy/out", "kernels:/var/cache/symlevy"]
     deploy:
       resources:
         reservations:
@@ -14,3 +14,4 @@ services:
 
 volumes:
   results:
+  kernels:

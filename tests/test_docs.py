@@ -57,3 +57,11 @@ def test_a_script(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(script))
     assert (tmp_path / f"{script.stem}.png").stat().st_size > 10_000
+
+
+@pytest.mark.skipif(not (ROOT / "docker").exists(), reason="the images do not hold their own recipe")
+def test_the_image_keeps_compiled_kernels_in_the_volume_that_the_manual_names():
+    recipe = (ROOT / "docker" / "Dockerfile").read_text()
+    (folder,) = re.findall(r"CUPY_CACHE_DIR=(\S+)", recipe)
+    assert f"VOLUME {folder}" in recipe
+    assert all(f"kernels:{folder}" in (ROOT / name).read_text() for name in ("docker/compose.yaml", "docs/gpu.md"))

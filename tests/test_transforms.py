@@ -4,7 +4,7 @@ import pytest
 from scipy import signal, special
 
 from symlevy_gpu.backend.arrays import to_host
-from symlevy_gpu.backend.fft import fft, ifft
+from symlevy_gpu.backend.fft import fft, ifft, irfft
 from symlevy_gpu.transforms import DEFourierRule, de_fourier, euler_window, fractional_fft, nufft, sinc_gauss_integral
 
 from .appendix_a import kernel_integrals
@@ -80,3 +80,9 @@ def test_euler_window(backend):
     w = np.linspace(-30, 230, 500)
     got = to_host(euler_window(backend.asarray(w), 60.0, 10.0))
     np.testing.assert_allclose(got, special.erfc((w - 60) / 10) / 2, rtol=1e-12)
+
+
+def test_a_real_inverse_fft_ignores_the_imaginary_parts_at_both_ends(backend):
+    spectrum = np.array([1 + 2j, 3 - 1j, 2 + 5j])
+    with backend.active():
+        np.testing.assert_allclose(to_host(irfft(backend, backend.asarray(spectrum.copy()), 4)), np.fft.irfft(spectrum))

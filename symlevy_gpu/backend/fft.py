@@ -75,7 +75,7 @@ def rfft(backend: Backend, values: Array, n: int | None = None) -> Array:
 def irfft(backend: Backend, values: Array, n: int) -> Array:
     """Inverse of ``rfft``. Complex ``values`` may be overwritten."""
     values = backend.to_complex(values)
-    if not backend.is_numpy:  # cuFFT, unlike NumPy, does not ignore these imaginary parts
+    if not backend.is_numpy:  # CuPy says that these imaginary parts are ignored, but the standard does not promise it
         for index in (0, n // 2) if n % 2 == 0 and values.shape[-1] > n // 2 else (0,):
             values[..., index] = backend.to_complex(backend.xp.real(values[..., index]))
     return _transform("irfft", backend, values, n, True)
