@@ -6,7 +6,7 @@ import numpy as np
 import symlevy_gpu as sl
 from symlevy_gpu.backend import HOST
 from symlevy_gpu.backend.arrays import to_host
-from symlevy_gpu.solver.tanaka import bands, frequency_step
+from symlevy_gpu.paper.scheme import bands, frequency_step
 from symlevy_gpu.transforms import nufft
 
 from .timing import best, lines

@@ -69,3 +69,10 @@ def one_of(value: Any, name: str, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
     return value
+
+
+def seed(rng: Any, random_state: Any) -> Any:
+    """Whichever of the two names was used."""
+    if rng is not None and random_state is not None:
+        raise TypeError("pass rng or random_state, not both")
+    return random_state if rng is None else rng

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from . import checks
-from .backend import HOST, Array, Backend, BackendError, memory, progress, resolve
+from .backend import HOST, Backend, BackendError, memory, progress, resolve
 from .backend.arrays import to_host
-from .density import Job, atoms
+from .density import ROWS_AT_ONCE, Job
+from .measure.model import Model
 from .process import LevyProcess, require_process
 from .solution import Solution
-from .solver.plan import Request
-from .solver.refine import rows_in_batch, tabulate_densities
 
 Family = Callable[..., LevyProcess]
-_SETS_PER_TASK = 32  # sent to an executor at once
+_SETS_PER_TASK = 128  # sent to an executor at once
 
 
 class SweepWarning(RuntimeWarning):
@@ -39,27 +38,13 @@ class Sweep(Solution):
     failures: dict[int, Exception] = field(default_factory=dict)
 
 
-@dataclass
-class _Results:
-    p: Array
-    error: np.ndarray
-    atom: np.ndarray
-    failures: dict[int, Exception] = field(default_factory=dict)
+Failures = dict[int, Exception]
 
-    @classmethod
-    def empty(cls, job: Job) -> _Results:
-        job.span()
-        return cls(job.p, job.error, np.empty_like(job.error))
 
-    def fail(self, index: int, error: Exception) -> None:
-        if isinstance(error, MemoryError | BackendError):  # no fault of this set
-            raise error
-        self.failures.setdefault(index, error)
-
-    def blank_failures(self) -> _Results:
-        for index in self.failures:
-            self.p[index, ...] = self.error[index] = self.atom[index] = np.nan
-        return self
+def _note(failures: Failures, index: int, error: Exception) -> None:
+    if isinstance(error, MemoryError | BackendError):  # no fault of this set
+        raise error
+    failures.setdefault(index, error)
 
 
 def _as_sets(parameters: Any) -> list[Any]:
@@ -78,67 +63,51 @@ def _as_sets(parameters: Any) -> list[Any]:
     return [dict(zip(names, row, strict=True)) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 
-def _batches(
-    job: Job, family: Family, sets: list[Any], results: _Results
-) -> Iterator[list[tuple[int, slice, Request]]]:
-    """Requests that can share a ladder: of one symmetry, without a cutoff, and few enough."""
-    waiting: dict[bool, list[tuple[int, slice, Request]]] = {False: [], True: []}
-    most = rows_in_batch(job.backend)
-    for index, values in enumerate(sets):
-        try:
-            process = require_process(family(**values) if isinstance(values, Mapping) else family(*values))
-            requests = job.requests(process._model(job.backend), job.span())
-        except Exception as error:
-            results.fail(index, error)
-            continue
-        for rows, request in requests:
-            batch = [] if process.cutoff else waiting[not process.theta]
-            batch.append((index, rows, request))
-            if process.cutoff or (len(batch) + 1) * request.times.size > most:
-                yield batch.copy()
-                batch.clear()
-    yield from filter(None, waiting.values())
-
-
-def _solve_batch(job: Job, batch: list[tuple[int, slice, Request]], results: _Results) -> None:
-    """Solve the batch; any member that then fails is tried alone, where no other can be to blame."""
+def _solve_batch(job: Job, models: dict[int, Model], failures: Failures) -> None:
+    """Any member that fails is tried again in a smaller batch, until no other can be to blame."""
     try:
-        densities = tabulate_densities(job.backend, [request for *_, request in batch])
+        missed: Failures = dict(job.fill(list(models.values()), list(models))[::-1])
     except Exception as error:
-        if len(batch) == 1:
-            return results.fail(batch[0][0], error)
-        for half in (batch[: len(batch) // 2], batch[len(batch) // 2 :]):
-            _solve_batch(job, half, results)
-        return None
-    for (index, rows, request), density in zip(batch, densities, strict=True):
-        try:
-            results.error[index, rows] = job.fill(density, results.p[index, rows, :])
-            results.atom[index, rows] = atoms(request.model, request.times)
-        except Exception as error:
-            _solve_batch(job, [(index, rows, request)], results) if len(batch) > 1 else results.fail(index, error)
-    return None
+        missed = dict.fromkeys(models, error)
+    if len(models) == 1:
+        for index, cause in missed.items():
+            _note(failures, index, cause)
+        return
+    suspects = sorted(missed)
+    for half in filter(None, (suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :])):
+        _solve_batch(job, {index: models[index] for index in half}, failures)
 
 
-def _solve_here(job: Job, family: Family, sets: list[Any]) -> _Results:
-    results = _Results.empty(job)
-    for batch in _batches(job, family, sets, results):
-        _solve_batch(job, batch, results)
-        progress.report(batch[-1][0] + 1, len(sets))
-    return results.blank_failures()
+def _solve_here(job: Job, family: Family, sets: list[Any]) -> Failures:
+    failures: Failures = {}
+    for batch in memory.slices(len(sets), max(1, ROWS_AT_ONCE // max(1, job.times.size))):
+        models = {}
+        for index, values in enumerate(sets[batch], batch.start):
+            try:
+                process = family(**values) if isinstance(values, Mapping) else family(*values)
+                models[index] = require_process(process)._model(job.backend)
+            except Exception as error:
+                _note(failures, index, error)
+        if models:
+            _solve_batch(job, models, failures)
+    return failures
 
 
-def _task(family: Family, sets: list[Any], times: np.ndarray, x: np.ndarray, tol: float, backend: Any) -> _Results:
+def _task(
+    family: Family, sets: list[Any], times: np.ndarray, x: np.ndarray, tol: float, backend: Any
+) -> tuple[Any, ...]:
     """What a worker runs, on its own current device."""
     device = resolve(backend)
     with device.active():
-        results = _solve_here(Job(device, times, x, tol, len(sets)), family, sets)
-        results.p = to_host(results.p)
-        return results
+        job = Job(device, times, x, tol, len(sets))
+        failures = _solve_here(job, family, sets)
+        return to_host(job.p), job.error, job.atom, failures
 
 
-def _solve_remotely(job: Job, family: Family, sets: list[Any], executor: Any, backend: Any) -> _Results:
-    results, x = _Results.empty(job), to_host(job.x)
-    size = max(1, min(_SETS_PER_TASK, -(-len(sets) // 8), 2**25 // max(1, x.size * job.times.size)))
+def _solve_remotely(job: Job, family: Family, sets: list[Any], executor: Any, backend: Any) -> Failures:
+    failures: Failures = {}
+    x, each = to_host(job.x), job.times.size
+    size = max(1, min(_SETS_PER_TASK, -(-len(sets) // 8), 2**25 // max(1, x.size * each)))
     parts, done = list(memory.slices(len(sets), size)), 0
     while parts:
         futures = []
@@ -146,29 +115,29 @@ def _solve_remotely(job: Job, family: Family, sets: list[Any], executor: Any, ba
             try:
                 futures.append((part, executor.submit(_task, family, sets[part], job.times, x, job.tol, backend)))
             except Exception as error:  # the executor is broken; what it has finished is kept
-                results.failures |= dict.fromkeys(range(part.start, part.stop), error)
+                failures |= dict.fromkeys(range(part.start, part.stop), error)
         parts = []
         while futures:
             part, future = futures.pop(0)
+            rows = slice(part.start * each, part.stop * each)
             try:
-                found = future.result()
+                p, job.error[rows], job.atom[rows], failed = future.result()
             except Exception as error:
                 if part.stop - part.start == 1 or isinstance(error, BackendError):
-                    results.fail(part.start, error)
+                    _note(failures, part.start, error)
                 else:  # one set may have killed its worker, so the others get a task each
                     parts += [slice(index, index + 1) for index in range(part.start, part.stop)]
                 continue
-            results.p[part, ...] = job.backend.asarray(found.p)
-            results.error[part], results.atom[part] = found.error, found.atom
-            results.failures |= {part.start + index: error for index, error in found.failures.items()}
+            job.p[rows, :] = job.backend.asarray(p)
+            failures |= {part.start + index: error for index, error in failed.items()}
             progress.report(done := done + part.stop - part.start, len(sets))
-    return results.blank_failures()
+    return failures
 
 
 def sweep(
     family: Family, parameters: Any, t: Any, x: Any, executor: Any = None, tol: float = 1e-10, backend: Any = None
 ) -> Sweep:
-    """`solve` for many parameter sets, which share their ladders in batches.
+    """`solve` for many parameter sets, as the rows of a few batches.
 
     Parameters
     ----------
@@ -204,13 +173,16 @@ def sweep(
     with device.active():
         job = Job(device, times, x, tol, len(sets))
         if executor is None:
-            results = _solve_here(job, family, sets)
+            failures = _solve_here(job, family, sets)
         else:
             there = backend if isinstance(backend, str) else resolve(backend, x, t)
             there = "cupy" if isinstance(there, Backend) and there.is_cupy else there
-            results = _solve_remotely(job, family, sets, executor, None if there is HOST else there)
-        solution = job.solution(results.atom, (len(sets),))
-    failures = dict(sorted(results.failures.items()))
+            failures = _solve_remotely(job, family, sets, executor, None if there is HOST else there)
+        for index in failures:
+            rows = slice(index * times.size, (index + 1) * times.size)
+            job.p[rows, :] = job.error[rows] = job.atom[rows] = np.nan
+        solution = job.solution((len(sets),))
+    failures = dict(sorted(failures.items()))
     for index, error in list(failures.items())[:1]:
         message = f"{len(failures)} of {len(sets)} parameter sets failed and give NaN; set {index}: {error!r}"
         warnings.warn(message, SweepWarning, stacklevel=2)

@@ -1,8 +1,10 @@
 """Awkward inputs for each kernel. A case is a function of a backend that returns the kernel's result."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from symlevy_gpu.kernels import Table, evaluate, lookup, spread
+from symlevy_gpu.kernels import Query, Table, evaluate, lookup, spread
 from symlevy_gpu.kernels.examples import EXAMPLES, random_curve, random_panels
 
 SPECIAL = [0.0, -0.0, np.nan, np.inf, -np.inf, 5e-324, 1e308, -1e308, 0.125, 4.0, -4.0]
@@ -43,7 +45,10 @@ def evaluate_cases():
 
         def case(backend, data=data, count=count):
             table = Table(backend.asarray(data), backend.asarray(0.25 * np.arange(len(data))), -3, 4)
-            return evaluate(backend, table, strided(backend, points(count)))
+            x, labels = strided(backend, points(count)), backend.asarray(np.arange(count) % len(data) * 1.0)
+            (whole, unknown), (own, _) = evaluate(backend, table, x), evaluate(backend, table, x, labels=labels)
+            assert unknown == (count == len(SPECIAL))
+            return backend.xp.concat([whole, own])
 
         yield f"{count} points, {rows} rows", case
 
@@ -54,11 +59,23 @@ def lookup_cases():
         (1, 1, {}),
         (len(SPECIAL), 8, {}),
         (257, 37, {"even": True}),
-        (300, 2, {"growing": True}),
+        (300, 2, {"low": -1.5, "high": 2.0, "split": 0.1, "below": 0.3}),
     ):
         curve = random_curve(np.random.default_rng(breaks), breaks, **options)
         x = np.append(points(count), curve.edges + curve.centre) if count > 1 else points(count)
-        yield f"{count} points, {breaks} breaks", lambda b, c=curve, x=x: lookup(b, c.to(b), strided(b, x))
+        curve.data[-1, -1] = 1  # extrapolated
+        logs = replace(curve, data=curve.data - 4 * np.isin(np.arange(curve.data.shape[1]), [0, 12, 13]))
+
+        def case(backend, curve=curve, logs=logs, x=x):
+            results = []
+            for query in Query if x.size == 302 else (Query.LOG, Query.SF, Query.PPF):
+                given = np.exp(-np.abs(x)) if query >= Query.PPF else np.clip(x, -3, 3) if query > Query.EXP else x
+                own = logs if Query.EXP < query < Query.PPF else curve
+                values, flagged = lookup(backend, own.to(backend), query, strided(backend, given))
+                results += [values, backend.asarray([float(flagged)])]
+            return backend.xp.concat(results)
+
+        yield f"{count} points, {breaks} breaks", case
 
 
 # A new kernel needs one line here.

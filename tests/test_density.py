@@ -248,3 +248,26 @@ def test_limits_are_refused_with_their_cause():
     assert sl.solve(barely, 0.01, 1.0).p == pytest.approx(0.01 / np.e, rel=0.05)
     with pytest.raises(sl.AccuracyError, match="leave those points out"):
         sl.solve(barely, 0.01, [0.0, 1.0])
+
+
+def test_values_that_the_first_release_got_wrong():
+    """From quadrature of the closed-form exponents, and an mpmath series for the stable law."""
+    steep = sl.solve(sl.LevyProcess(lambda y: 1 + y**0.04, 2.99), 1, 1, tol=1e-4)
+    assert steep.p == pytest.approx(0.024980421992162, rel=1e-11)
+    assert sl.solve(sl.variance_gamma(1e-4, 0.2, -0.3), 1, -0.1).p == pytest.approx(1.0120659465596453, rel=1e-11)
+    assert sl.cgmy(20, 200, 10, -0.1).at(1).pdf(1.47) == pytest.approx(0.962004638743, rel=1e-10)
+    assert sl.cgmy(2 / np.pi, 1000, 0.01, 1).at(1).pdf(7) == pytest.approx(0.098193954289, rel=1e-9)
+    assert sl.stable(0.02).at(1).pdf(1) == pytest.approx(0.0036779645277028273, rel=1e-9)
+
+
+def test_rounding_below_zero_is_no_fault():
+    def student(y):  # of 3 degrees of freedom; it rounds to -1e-17 far out
+        si, ci = special.sici(y)
+        return (1 / y - ci * np.sin(y) + (si - np.pi / 2) * np.cos(y)) / np.pi
+
+    assert sl.LevyProcess(student, 1).at(1, tol=1e-3).pdf(1) == pytest.approx(0.5 / np.pi, rel=1e-8)
+
+
+def test_a_point_too_near_a_pole_is_refused():
+    with pytest.raises(sl.AccuracyError, match="leave those points out"):
+        sl.solve(VG, 0.25, 1e-310)

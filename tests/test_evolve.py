@@ -69,3 +69,28 @@ def test_coarse_samples_are_announced(backend):
 def test_bad_input(changes, words):
     with pytest.raises(ValueError, match=words):
         sl.evolve(sl.stable(1), **{"u0": START, "dx": DX, "t": 1} | changes)
+
+
+@pytest.mark.parametrize("t", [0.001, 0.01, 0.03, 0.3])
+def test_the_estimate_covers_a_box(t):
+    x = np.linspace(-10, 10, 2001)
+    box, exact = (
+        np.where(np.isclose(np.abs(x), 1), 0.5, np.abs(x) < 1),
+        (np.arctan((x + 1) / t) - np.arctan((x - 1) / t)) / np.pi,
+    )
+    try:
+        found = sl.evolve(sl.stable(1), box, 0.01, t, tol=0.1, full_output=True)
+    except sl.AccuracyError as error:
+        assert t < 0.02 and error.reached > 0.1
+    else:
+        assert np.abs(found.u - exact).max() <= found.error <= 0.1
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("forward", 1), ("backward", -1)])
+def test_constant_ends_continue_a_step(backend, direction, sign):
+    start = backend.asarray(1 + 2 * stats.norm.cdf(X, 3, 0.5))
+    got = sl.evolve(sl.stable(2, drift=4), start, DX, [0, 2, 50], direction, boundary="constant")
+    t = np.array([[0], [2], [50]])
+    np.testing.assert_allclose(
+        to_host(got), 1 + 2 * stats.norm.cdf(X, 3 + sign * 4 * t, np.sqrt(0.25 + 2 * t)), atol=1e-11
+    )

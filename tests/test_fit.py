@@ -83,7 +83,7 @@ def test_failure_to_converge_is_reported(monkeypatch):
         ({"data": [1.0, np.nan] * 9}, "9 NaN"),
         ({"data": np.ones(30)}, "not all equal"),
         ({"data": np.ones((9, 9))}, "one series"),
-        ({"fixed": {"beta": 0}}, "the parameters are alpha, scale, loc"),
+        ({"fixed": {"skew": 0}}, "the parameters are alpha, scale, beta, loc"),
         ({"fixed": {"alpha": 3}}, "not valid: alpha must be at most 2"),
         ({"bounds": {"alpha": (2, 1)}}, "low < high"),
         ({"family": lambda height: sl.stable(1, height)}, "height needs a value"),

@@ -4,7 +4,7 @@ from numpy.polynomial.polynomial import polyval
 
 from symlevy_gpu.backend import HOST
 from symlevy_gpu.backend.arrays import to_host
-from symlevy_gpu.kernels import COLUMNS, DEGREE, Table, evaluate, lookup, spread, use_kernels
+from symlevy_gpu.kernels import COLUMNS, DEGREE, Query, Table, evaluate, lookup, spread, use_kernels
 from symlevy_gpu.kernels.examples import random_curve, random_panels
 
 from .kernel_cases import CASES, assert_same, spread_inputs
@@ -38,7 +38,7 @@ def test_evaluate_finds_the_panel_that_the_layout_names(backend):
     piece = np.searchsorted(edges, np.abs(x), side="right") - 1
     panel = data[0, (x < 0).astype(int), piece]
     want = polyval((np.abs(x) - edges[piece]) / np.diff(edges)[piece], panel.T[: DEGREE + 1], tensor=False)
-    got = evaluate(backend, Table(backend.asarray(data), backend.zeros(1), 0, 4), backend.asarray(x))
+    got, _ = evaluate(backend, Table(backend.asarray(data), backend.zeros(1), 0, 4), backend.asarray(x))
     assert_same(to_host(got)[0], want.clip(-1.5, 1.5))
 
 
@@ -50,4 +50,4 @@ def test_lookup_is_polynomial_inside_and_straight_outside(backend):
     inside = polyval(s, panel[: DEGREE + 1], tensor=False).clip(-1.5, 1.5)
     want = np.where(piece % 9 == 0, panel[0] + panel[1] * np.log1p(s), inside)
     with backend.active():
-        assert_same(to_host(lookup(backend, curve.to(backend), backend.asarray(x))), want)
+        assert_same(to_host(lookup(backend, curve.to(backend), Query.LOG, backend.asarray(x))[0]), want)

@@ -193,7 +193,7 @@ def test_tilt_multiplies_the_density_by_an_exponential():
     [
         (sl.stable(1.5), "more slowly than any exponential"),
         (sl.LevyProcess(lambda y: np.exp(-(y**0.5)), 1), "more slowly than any exponential"),
-        (sl.normal_inverse_gaussian(2, 1, 1.5), "below 2"),
+        (sl.normal_inverse_gaussian(2, 1, 1.5), "below 0.5"),
     ],
 )
 def test_a_tilt_without_exponential_moments_is_refused(process, words):
@@ -218,3 +218,23 @@ def test_make_distribution(backend):
     np.testing.assert_allclose(variable.cdf([1, 3, np.nan]), [0.5, 1 - np.exp(-1) / 2, np.nan])
     assert variable.variance() == pytest.approx(8) and variable.sample(5, rng=0).shape == (5,)
     assert variable.median() == pytest.approx(1) and variable.icdf(0.25) == pytest.approx(1 - np.log(4))
+
+
+def test_entropy_expect_and_mode():
+    assert sl.stable(1.5).at(1).entropy() == pytest.approx(2.0694485051346244, rel=1e-10)  # as in Boost.Math's tests
+    gamma, exact = sl.gamma_process(1, 2).at([0.3, 4]), stats.gamma([0.3, 4], scale=0.5)
+    np.testing.assert_allclose(gamma.entropy(), exact.entropy(), rtol=1e-9)
+    np.testing.assert_allclose(gamma.mode(), [0, 1.5], atol=1e-9)
+    np.testing.assert_allclose(gamma.expect(lambda x: x > 1), exact.sf(1), rtol=1e-9)
+    assert law("Laplace").expect(lb=2, conditional=True) == pytest.approx(3, rel=1e-10)
+    atomic = sl.merton(0, 1, 0.5, drift=2).at(1)
+    assert (atomic.expect(), atomic.mode(), atomic.entropy()) == pytest.approx((2, 2, -np.inf))
+    with pytest.warns(sl.AccuracyWarning, match="may not exist"):
+        law("Cauchy").expect(abs)
+
+
+def test_shortfall_needs_a_mean_on_its_own_side_only():
+    found = sl.stable(0.5, beta=1).at(1)
+    for q in (0.1, 0.9):
+        assert found.expected_shortfall(q) == pytest.approx(-stats.levy.expect(ub=found.ppf(q)) / q, rel=1e-7)
+    assert found.expected_shortfall(0.1, "upper") == np.inf

@@ -4,6 +4,7 @@ import ast
 import os
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,9 @@ import pytest
 import symlevy_gpu as sl
 
 PACKAGE = Path(sl.__file__).parent
-LAYERS = {"backend": 0, "kernels": 1, "transforms": 2, "solver": 3, "cli": 5, "__main__": 5}  # the rest are 4
+STAGES = "backend", "kernels", "transforms", "measure", "exponent", "inversion"
+JOBS = len(STAGES)  # the layer of everything else
+LAYERS = {name: layer for layer, name in enumerate(STAGES)} | {"cli": JOBS + 1, "__main__": JOBS + 1}
 
 
 def python(code):
@@ -20,22 +23,37 @@ def python(code):
 
 def test_public_names():
     assert " ".join(sl.__all__) == (
-        "AccuracyError AccuracyWarning BackendError Fit FitWarning Law LevyProcess Quote SizeError Solution Sweep "
-        "SweepWarning cgmy european_price european_quote evolve fit get_num_threads meixner merton "
-        "normal_inverse_gaussian set_num_threads solve solve_tanaka stable sweep tempered_stable variance_gamma"
+        "AccuracyError AccuracyWarning BackendError Evolution Fit FitWarning Law LevyProcess Quote SizeError Solution "
+        "Sweep SweepWarning cgmy european_price european_quote evolve fit from_exponent from_measure from_table "
+        "gamma_process generalized_hyperbolic get_num_threads inverse_gaussian kobol kou meixner merton "
+        "normal_inverse_gaussian set_num_threads solve solve_tanaka stable student sweep tempered_stable variance_gamma"
     )
 
 
 def test_imports_follow_the_layers():
     for path in PACKAGE.rglob("*.py"):
         parts = path.relative_to(PACKAGE).with_suffix("").parts
-        layer = LAYERS.get(parts[0], 4)
+        layer = LAYERS.get(parts[0], JOBS)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                assert LAYERS.get((node.module or "").partition(".")[0], 4) <= layer, path
+                assert LAYERS.get((node.module or "").partition(".")[0], JOBS) <= layer, path
             elif isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
                 names = [getattr(node, "module", "")] + [alias.name for alias in node.names]
                 assert layer <= 1 or not {name.partition(".")[0] for name in names} & {"cupy", "cupyx", "numba"}, path
+
+
+def imported_modules(path):
+    """Of this package, wherever in the file the import stands."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for alias in node.names:
+                options = base / f"{alias.name}.py", base / alias.name / "__init__.py", base.with_suffix(".py")
+                yield next((each for each in options if each.exists()), base / "__init__.py")
+
+
+def test_no_import_goes_in_a_circle():
+    TopologicalSorter({path: set(imported_modules(path)) for path in PACKAGE.rglob("*.py")}).prepare()
 
 
 def test_import_and_a_small_job_load_nothing_heavy():
@@ -68,3 +86,16 @@ def test_the_thread_count_does_not_change_results():
     assert abs(sl.solve_tanaka(sl.variance_gamma(1, 1), 1, 2**15).p - alone).max() < 1e-14
     with pytest.raises(ValueError, match="positive integer"):
         sl.set_num_threads(0)
+
+
+def test_the_thread_count_governs_blas():
+    code = """
+import symlevy_gpu as sl, threadpoolctl
+def counts():
+    return {each["num_threads"] for each in threadpoolctl.threadpool_info() if "numpy" in each["filepath"]}
+before = counts()
+sl.set_num_threads(1)
+limited = counts()
+sl.set_num_threads(None)
+print(limited <= {1}, counts() == before)"""
+    assert python("import os; os.environ.pop('OPENBLAS_NUM_THREADS', None)" + code) == "True True"

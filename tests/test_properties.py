@@ -7,7 +7,7 @@ from scipy import special
 import symlevy_gpu as sl
 from symlevy_gpu.backend.arrays import to_host
 
-from . import truth
+from . import oracle, truth
 
 
 def random_case(seed):
@@ -59,3 +59,19 @@ def test_unit_mass_scaling_and_the_semigroup_law(backend, seed):
 def test_stable_height_at_every_index(backend, alpha):
     solution = sl.solve(sl.stable(alpha), 1, 0, 1e-12, backend)
     assert abs(float(to_host(solution.p)) * np.pi / special.gamma(1 + 1 / alpha) - 1) <= float(to_host(solution.error))
+
+
+@pytest.mark.parametrize("two_sided", [False, True])
+@pytest.mark.parametrize("seed", range(5000, 5016))
+def test_random_measures_against_the_oracle(seed, two_sided):
+    case, tol = oracle.draw(seed, two_sided), (1e-5, 1e-8, 1e-10, 1e-11)[seed % 4]
+    with np.errstate(all="ignore"):
+        middle, width = case.middle(), case.width()
+        x = middle + width * np.array([-200, -1.7, 0.3, 9])
+        want, _, bound = np.transpose([case.invert(each) for each in x])
+        solution = sl.solve(sl.from_measure(**case.triplet()), case.t, x, tol)
+    # The oracle knows neither the peak nor the centre, so this scale is no stricter than the promise.
+    inverse_distance = np.where(np.abs(x - middle) > 2 * width, 1 / np.abs(x - middle), np.inf)
+    scale = np.maximum(want, np.minimum(inverse_distance, 4 * max(np.nanmax(want), 1 / width)))
+    sure = bound < 1e-14 * scale
+    assert np.max((np.abs(solution.p - want) / scale)[sure]) <= max(solution.error, 3e-14) <= tol

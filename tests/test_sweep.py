@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import symlevy_gpu as sl
-from symlevy_gpu import sweeps
+from symlevy_gpu import density
 from symlevy_gpu.backend.arrays import to_host
 
 from . import truth
@@ -31,11 +31,9 @@ def test_mixed_sets_match_single_solves(backend):
         np.testing.assert_allclose(atom, alone.atom)
 
 
-def test_sets_share_ladders(monkeypatch):
-    sizes, real = [], sweeps.tabulate_densities
-    monkeypatch.setattr(
-        sweeps, "tabulate_densities", lambda b, requests: sizes.append(len(requests)) or real(b, requests)
-    )
+def test_sets_are_rows_of_one_batch(monkeypatch):
+    sizes, real = [], density.invert
+    monkeypatch.setattr(density, "invert", lambda b, request: sizes.append(request.times.size) or real(b, request))
     scales = np.geomspace(0.1, 10, 40)
     np.testing.assert_allclose(
         sl.sweep(sl.stable, {"alpha": 1, "scale": scales}, 1, X).p, truth.cauchy_pdf(X, scales[:, None]), rtol=1e-10

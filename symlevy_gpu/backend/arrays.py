@@ -26,6 +26,13 @@ class Backend:
     xp: Any
     device: Any
 
+    @staticmethod
+    def of(values: Array) -> Backend:
+        """Where an array lives."""
+        if not _is_device_array(values):
+            return HOST
+        return Backend(array_api_compat.array_namespace(values), array_api_compat.device(values))
+
     @property
     def is_numpy(self) -> bool:
         return self.xp is array_api_compat.numpy
@@ -89,30 +96,22 @@ class Backend:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.is_cupy:
-            return _restore, (self.xp.__name__, self.device.id)
-        return _restore, (self.xp.__name__, self.device)
-
-
-class _Extended(Backend):
-    """NumPy in long double, where the platform has one: for small constants that are made once."""
-
-    def arange(self, start: int, stop: int) -> Array:
-        return np.arange(start, stop, dtype=np.longdouble)
-
-    def to_complex(self, values: Array) -> Array:
-        return values.astype(np.clongdouble)
+            return restore, (self.xp.__name__, self.device.id)
+        return restore, (self.xp.__name__, self.device)
 
 
 HOST = Backend(array_api_compat.numpy, "cpu")
-EXTENDED = _Extended(array_api_compat.numpy, "cpu")
 
 
-def _restore(module: str, device: Any) -> Backend:
+def restore(module: str, device: Any) -> Backend:
     if module == "array_api_compat.cupy":
         cuda.require()
         return Backend(cuda.namespace(), cuda.device(device))
     __import__(module)
     return Backend(sys.modules[module], device)
+
+
+_restore = restore  # the name in pickles of format 1
 
 
 def _is_device_array(values: Any) -> bool:
@@ -133,11 +132,7 @@ def resolve(backend: Any = None, *inputs: Any) -> Backend:
     """The backend that a ``backend=`` argument names; left out, that of the inputs, else NumPy."""
     if isinstance(backend, Backend):
         return backend
-    found = [
-        Backend(array_api_compat.array_namespace(each), array_api_compat.device(each))
-        for each in inputs
-        if _is_device_array(each)
-    ]
+    found = [Backend.of(each) for each in inputs if _is_device_array(each)]
     if backend is None:
         if found and found[0].is_cupy:
             cuda.require()

@@ -6,6 +6,7 @@ import math
 import sys
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,13 @@ from .arrays import HOST, Array, Backend, resolve, to_host
 # Where a device's version of the function is held against the host's: closely from 1e-18 to 1e18, and sparsely beyond.
 _TRIAL_POINTS = 1.0137 * np.exp2(np.union1d(np.arange(-60, 60, 1 / 8), np.arange(-992, 993, 8)))
 _AGREEMENT = 1e-13  # relative; exp(-700) magnifies one rounding of its argument about this much
+
+
+def _quietly(route: Callable[[np.ndarray], Any], points: np.ndarray) -> Any:
+    """The first points run from 1e-300 to 1e300, and a warning about them may have been turned into an error."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return route(points)
 
 
 class UserFunction:
@@ -30,11 +38,10 @@ class UserFunction:
         self._runs_on_device: bool | None = None
 
     def on_host(self, points: np.ndarray) -> np.ndarray:
-        """Values at a vector of points. Overflow and division by zero give inf or NaN."""
+        """Values at a vector of points. Overflow and division by zero give inf or NaN, under the caller's errstate."""
         if points.size == 0:
             return np.zeros(0)
-        with np.errstate(all="ignore"):
-            return self._checked(HOST, self._route(points) if self._route else self._find_route(points), points)
+        return self._checked(HOST, self._route(points) if self._route else self._find_route(points), points)
 
     def on_device(self, backend: Backend, points: Array) -> Array:
         """Values at a vector of points. They go through the host if the function fails, or is worse, on the device."""
@@ -57,14 +64,13 @@ class UserFunction:
         return bool(np.all(np.isclose(there, here, rtol=_AGREEMENT, atol=1e-290) | ~np.isfinite(here)))
 
     def _find_route(self, points: np.ndarray) -> Any:
-        failures = []
+        failures: list[Exception] = []
         # On scalars, a function written for CuPy would launch kernels for every point.
         later = [self._as_scalars, self._as_device_array][:: -1 if "cupy" in sys.modules else 1]
-        for route in (self._as_array, *later):
+        routes: list[Callable[[np.ndarray], Any]] = [self._as_array, partial(_quietly, self._as_array), *later]
+        for route in routes:
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")  # the first points run from 1e-300 to 1e300
-                    values = route(points)
+                values = _quietly(route, points) if failures else route(points)
             except MemoryError:
                 raise
             except Exception as error:
@@ -76,7 +82,7 @@ class UserFunction:
 
     def _as_array(self, points: np.ndarray) -> Any:
         values = self._function(points.copy())  # it may work in place
-        if points.size > 1 and np.ndim(values) == 0:
+        if points.size > 1 and not getattr(values, "ndim", 0) and np.ndim(values) == 0:
             # A constant, or a function of one number that reduced the array, such as np.max([y, 1]).
             ends = self._as_scalars(points[[0, points.size // 2, -1]])
             if not np.array_equal(ends, np.full(3, to_host(values)), equal_nan=True):
@@ -106,6 +112,13 @@ class UserFunction:
         return values
 
     def _checked(self, backend: Backend, values: Any, points: Array) -> Array:
+        if (
+            backend is HOST
+            and type(values) is np.ndarray
+            and values.dtype == np.float64
+            and values.shape == points.shape
+        ):
+            return values
         if "bool" in str(getattr(values, "dtype", "")):
             values = values * 1.0
         values = backend.real(values, f"the result of {self._name}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,6 @@ import scipy.special
 
 from .arrays import Array, Backend, to_host
 from .memory import block_size, slices
-
-_ONE_THREAD = 2**18  # multiplications up to which OpenBLAS does not start its threads
 
 
 @cache
@@ -44,7 +42,13 @@ def erfc(backend: Backend, x: Array) -> Array:
 
 def cis(backend: Backend, angle: Array) -> Array:
     """exp(i angle)."""
+    if backend.is_cupy:
+        return fused(backend, _cis)(angle)
     return backend.xp.exp(1j * backend.to_complex(angle))
+
+
+def _cis(xp: Any, angle: Array) -> Array:
+    return xp.cos(angle) + 1j * xp.sin(angle)
 
 
 def expm1(backend: Backend, z: Array) -> Array:
@@ -68,22 +72,6 @@ def frexp(backend: Backend, x: Array) -> tuple[Array, Array]:
     return x * 2.0**-exponent, xp.astype(exponent, xp.int64)
 
 
-def product(backend: Backend, left: Array, right: Array) -> Array:
-    """``left @ right`` for matrices. On the host, a small product is cut up so that BLAS keeps to one thread.
-
-    Its threads gain nothing at this size, and then spin for many milliseconds on the cores that we need next.
-    """
-    (rows, inner), columns = left.shape, right.shape[1]
-    if not backend.is_numpy or not _ONE_THREAD < rows * inner * columns < 2**26:
-        return left @ right
-    tall = min(rows, max(16, _ONE_THREAD // (inner * columns)))
-    out = np.empty((rows, columns))
-    for across in slices(columns, max(1, _ONE_THREAD // (tall * inner))):
-        for down in slices(rows, tall):
-            np.matmul(left[down], right[:, across], out=out[down, across])
-    return out
-
-
 def rough_order(backend: Backend, values: Array) -> Array:
     """Indices that sort a vector well enough for locality. On the host that is a radix sort into bins."""
     if not backend.is_numpy or values.size < 2**14:
@@ -95,6 +83,16 @@ def rough_order(backend: Backend, values: Array) -> Array:
 def gather(backend: Backend, values: Array, index: Array) -> Array:
     """``values[index]``, for vectors and indices known to be in range."""
     return values.take(index, mode="wrap") if backend.is_numpy else backend.xp.take(values, index)
+
+
+def put(backend: Backend, target: Array, index: np.ndarray, values: Array, axis: int = 0) -> None:
+    """Assign to the places along ``axis`` that a host vector of distinct indices names."""
+    if backend.is_numpy or backend.is_cupy:
+        target[(slice(None),) * axis + (backend.asarray(index),)] = backend.asarray(values)
+        return
+    xp, sources = backend.xp, np.arange(target.shape[axis])
+    sources[index] = target.shape[axis] + np.arange(index.size)
+    target[...] = xp.take(xp.concat([target, backend.asarray(values)], axis=axis), backend.asarray(sources), axis=axis)
 
 
 def finite_range(
@@ -173,3 +171,34 @@ def generator(rng: Any) -> Any:
         if isinstance(rng, cupy.random.RandomState):
             return cupy.random.default_rng(int(rng.randint(2**31)))
     return rng if hasattr(rng, "standard_normal") else np.random.default_rng(rng)
+
+
+def fused(backend: Backend, formula: Callable[..., Any]) -> Callable[..., Any]:
+    """``formula(xp, *arrays_and_numbers)``, which works element by element, as one kernel on a GPU."""
+    return _fuse(formula) if backend.is_cupy else partial(formula, backend.xp)
+
+
+@cache
+def _fuse(formula: Callable[..., Any]) -> Callable[..., Any]:
+    import cupy
+
+    kernel = cupy.fuse(kernel_name=formula.__name__.strip("_"))(lambda *arguments: formula(cupy, *arguments))
+    return lambda *arguments: kernel(
+        *(np.float64(each) if isinstance(each, int | float) else each for each in arguments)
+    )
+
+
+def complex_of(backend: Backend, real: Array, imag: Array) -> Array:
+    if backend.is_numpy:
+        values = np.empty(real.shape, complex)
+        values.real, values.imag = real, imag
+        return values
+    return (
+        fused(backend, _complex_of)(real, imag)
+        if backend.is_cupy
+        else backend.to_complex(real) + 1j * backend.to_complex(imag)
+    )
+
+
+def _complex_of(xp: Any, real: Array, imag: Array) -> Array:
+    return real + 1j * imag

@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
-from typing import TypeVar
+from contextlib import suppress
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
 T = TypeVar("T")
 R = TypeVar("R")
 _requested: int | None = None
+_blas_limit: int | None = None
+# The functions that get and set the thread count, in NumPy's wheels, in a system's OpenBLAS, and in MKL.
+_BLAS_NAMES = ("scipy_openblas_{}_num_threads64_", "scipy_openblas_{}_num_threads", "openblas_{}_num_threads")
+_BLAS_CONTROLS = [
+    *((name.format("get"), name.format("set")) for name in _BLAS_NAMES),
+    ("MKL_Get_Max_Threads", "MKL_Set_Num_Threads"),
+]
 
 
 def set_num_threads(count: int | None) -> None:
-    """Use at most ``count`` CPU threads; None restores the default.
+    """Use at most ``count`` CPU threads, in our kernels, in FFTs and in NumPy's BLAS; None restores the default.
 
     The default is ``SYMLEVY_NUM_THREADS`` or, without it, every CPU that this process may run on.
     """
@@ -24,6 +34,28 @@ def set_num_threads(count: int | None) -> None:
     if count is not None and (not isinstance(count, int | np.integer) or count < 1):
         raise ValueError(f"the thread count must be a positive integer or None, not {count!r}")
     _requested = count
+    limit_blas()
+
+
+@cache
+def _blas() -> tuple[Any, int] | None:
+    """The function that sets the thread count of NumPy's BLAS, and the count that it began with."""
+    module = np._core._multiarray_umath.__file__  # type: ignore[attr-defined]
+    for path in (module, *Path(np.__file__).parent.with_name("numpy.libs").glob("*openblas*")):  # Windows needs these
+        for getter, setter in _BLAS_CONTROLS:
+            with suppress(OSError, AttributeError):
+                library = ctypes.CDLL(str(path))
+                return library[setter], library[getter]()
+    return None
+
+
+def limit_blas() -> None:
+    """Pass a thread count that the user has asked for on to BLAS, or take it back."""
+    global _blas_limit
+    wanted = get_num_threads() if _requested is not None or os.environ.get("SYMLEVY_NUM_THREADS") else None
+    if wanted != _blas_limit and (blas := _blas()):
+        blas[0](min(wanted or blas[1], blas[1]))
+    _blas_limit = wanted
 
 
 def get_num_threads() -> int:
@@ -64,11 +96,3 @@ def run_each(task: Callable[[T], R], items: Iterable[T], *, parallel: bool = Tru
             if not helper.cancel():
                 helper.result()
     return [results[index] for index in range(len(items))]
-
-
-def start(task: Callable[[], R], *, parallel: bool = True) -> Callable[[], R]:
-    """Begin ``task`` beside the caller, and return a function that waits for its result."""
-    if not parallel or (count := get_num_threads()) == 1:
-        result = task()
-        return lambda: result
-    return _pool(count, os.getpid()).submit(np.errstate(all="ignore")(task)).result

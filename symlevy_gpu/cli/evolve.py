@@ -9,8 +9,8 @@ import numpy as np
 
 from ..backend.arrays import to_host
 from ..evolution import evolve
-from . import options, output, plots, reading
-from .console import say, show, show_json
+from . import options, output, plots
+from .console import show, show_json
 from .formula import Formula
 
 
@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, nargs="?", help="a table with evenly spaced x and the initial values")
     parser.add_argument("--column", help="the name or number of the column of values; default: the only other one")
     parser.add_argument("--x-column", help="that of x; default: the one named x, or the first")
-    reading.add_arguments(parser)
+    options.add_reading(parser)
     parser.add_argument("--u0", metavar="FORMULA", help="in place of a file: arithmetic in x, with --x-max")
     options.add_grid(parser, "needed with --u0")
     options.add_process(parser)
@@ -35,14 +35,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 def _from_file(args: Namespace) -> tuple[np.ndarray, np.ndarray]:
     if any(value is not None for value in (args.x_max, args.x_min, args.n)):
         raise ValueError("the file sets the grid; --x-max, --x-min and --n go with --u0")
-    table = reading.read(args.file, args.column, args)
-    for note in table.notes:
-        say(note)
-    first = table.find(args.x_column) if args.x_column else table.find("x", default=table.numeric_columns()[0])
-    second = table.find(args.column) if args.column else table.only_numbers(besides=first)
-    if first == second:
-        raise ValueError("x and the values are in the same column; name them with --x-column and --column")
-    x, u0 = table.numbers(first), table.numbers(second)
+    with options.table(args, args.file, args.column) as table:
+        first = table.find(args.x_column) if args.x_column else table.named("x")
+        first = table.numeric_columns()[0] if first is None else first
+        second = table.find(args.column) if args.column else table.only_numbers(besides=first)
+        if first == second:
+            raise ValueError("x and the values are in the same column; name them with --x-column and --column")
+        table.load([first, second])
+        x, u0 = table.numbers(first), table.numbers(second)
     if (missing := np.flatnonzero(np.isnan(x + u0))).size:
         raise table.fault(missing[0], f"a value is missing ({missing.size} in all); the grid must be complete")
     if x.size < 2:

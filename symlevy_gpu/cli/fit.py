@@ -13,8 +13,9 @@ import numpy as np
 
 from ..fitting import Fit, FitWarning, fit
 from ..process import LevyProcess
-from . import dates, options, output, plots, reading
-from .console import say, show, show_json, show_table
+from ..reading import observations
+from . import options, output, plots
+from .console import show, show_json, show_table
 from .formula import Formula
 
 
@@ -25,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--order", choices=("oldest-first", "newest-first"), help="of the prices; default: from the dates"
     )
-    reading.add_arguments(parser)
+    options.add_reading(parser)
     either = parser.add_mutually_exclusive_group(required=True)
     either.add_argument("--model", help=f"one of {options.MODEL_NAMES}")
     either.add_argument("--mu", metavar="FORMULA", help="arithmetic in y and in the names given in --start and --fix")
@@ -60,28 +61,11 @@ def _family(args: Namespace, names: list[str]) -> Callable[..., LevyProcess]:
 
 def _observations(args: Namespace) -> tuple[np.ndarray, dict[str, Any]]:
     """The increments, and what was found in reading them."""
-    table = reading.read(args.file, args.column, args)
-    column = table.find(args.column) if args.column else table.only_numbers()
-    values = table.numbers(column)
-    present = np.flatnonzero(~np.isnan(values))
-    if missing := values.size - present.size:
-        first = table.lines[int(np.argmax(np.isnan(values)))]
-        table.notes.append(f"{missing} missing value(s) skipped, the first in row {first}")
-    if args.prices:
-        if (bad := np.flatnonzero(values <= 0)).size:
-            raise table.fault(
-                bad[0], f"the price {values[bad[0]]:g} is not positive; if these are returns, leave out --prices"
-            )
-        data = np.diff(np.log(values[dates.in_time_order(table, present, column, args.order)]))
-    elif args.order:
+    if args.order and not args.prices:
         raise ValueError("--order goes with --prices; the order of returns does not matter")
-    else:
-        dates.refuse_undated(table, present, column)
-        data = values[present]
-        if data.size > 8 and data.min() > 0 and 4 * np.diff(data).std() < data.std():
-            table.notes.append("these values look like prices, not returns; if they are, pass --prices")
-    for note in table.notes:
-        say(note)
+    with options.table(args, args.file, args.column) as table:
+        column = table.find(args.column) if args.column else table.only_numbers()
+        data, missing = observations(table, column, prices=args.prices, order=args.order)
     return data, {"column": table.header[column], "missing": missing}
 
 

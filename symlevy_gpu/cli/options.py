@@ -5,14 +5,17 @@ from __future__ import annotations
 import inspect
 import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from ..backend import HOST, Backend, SizeError, cuda, memory, resolve
 from ..families import FAMILIES
 from ..process import LevyProcess
+from ..reading import Table, read
 from . import formula
 from .console import say
 
@@ -139,3 +142,19 @@ def grid(args: Namespace, low: float, high: float) -> np.ndarray:
         raise SizeError(f"--n must be at most the limit 2**26, not {n}")
     memory.require(HOST, 16 * n * (2 + len(args.t)), f"n = {n} at {len(args.t)} time(s)")
     return (low + high) / 2 + np.arange(1 - n, n + 1) * ((high - low) / 2) / n
+
+
+def add_reading(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--decimal", choices=(".", ","), metavar="MARK", help="the file's decimal mark, if it leaves doubt"
+    )
+    parser.add_argument("--encoding", help="the file's encoding, if it is not Unicode or Windows-1252")
+
+
+@contextmanager
+def table(args: Namespace, path: Path, column: str | None = None) -> Iterator[Table]:
+    """The table in a file. What was assumed in reading it is said afterwards."""
+    with read(path, column, getattr(args, "decimal", None), getattr(args, "encoding", None)) as found:
+        yield found
+    for note in found.notes:
+        say(note)

@@ -17,8 +17,8 @@ from ..backend import HOST, Backend
 from ..backend.arrays import to_host
 from ..families import normal_inverse_gaussian, variance_gamma
 from ..paper import solve_tanaka
+from ..paper.scheme import bands, frequency_step
 from ..process import LevyProcess
-from ..solver.tanaka import bands, frequency_step
 from ..transforms import de_fourier
 from . import options, output, plots
 from .console import show, show_table

@@ -12,17 +12,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..backend import HOST
-from ..kernels import lookup
-from ..solver.density import Density
-from ..solver.distribution import Distribution, tabulate
-from ..solver.model import Model
-from ..solver.plan import Request
-from ..solver.refine import failure, tabulate_densities
+from ..backend import HOST, AccuracyError
+from ..inversion import Inverse, Points, Request, invert
+from ..kernels import Query, lookup
+from ..law.curves import Curves
+from ..measure.model import Model
 
-_TOL, _AIM = 1e-8, 1e-12
-_RELATIVE = 1e-7  # the error of one density past which the tails are followed
+_TOL, _AIM = 1e-8, 1e-10
+_RELATIVE = 1e-6  # the estimated error of one density past which the tails are followed
 _NODES, _WEIGHTS = (np.polynomial.legendre.leggauss(16) + np.array([[1], [0]])) / 2
+_CUSPED = 2.0  # a spectrum that falls more slowly than w to minus this makes a cusp
 
 
 @dataclass(frozen=True)
@@ -52,44 +51,55 @@ class Window:
 
 
 class Candidate:
-    """One process, tabulated once, for any location near that it was planned for."""
+    """One process, tabulated once, for any location near that it was planned for. ``centre`` is its origin at dt."""
 
-    def __init__(self, model: Model, dt: float, density: Density) -> None:
-        self._model, self._dt, self._density = replace(model, drift=0.0), dt, density
-        self._tails: Distribution | None = None
-        if not (error := density.peak_error) <= _TOL:
-            raise failure(density, error, _TOL)
-        spectrum = density.spectrum
-        main = int(np.argmin(spectrum.offsets))
-        self.centre, self._atom, self._singular = (model.drift * dt, float(spectrum.atoms[0]), density.open[main])
-        self.unbounded = bool(spectrum.pole[main] or self._atom)
-        cusped = self.unbounded or (self._singular and spectrum.log_ratio[main] > -math.log(4))
+    def __init__(self, model: Model, centre: float, dt: float, inverse: Inverse) -> None:
+        self._model, self._dt, self._inverse, self.centre = model, dt, inverse.require(_TOL), centre
+        self._curves: Curves | None = None
+        self._atom, self._nearest = float(inverse.atoms[0]), 2.0**inverse.table.first
+        # With no diffusion the spectrum ends as w to minus this power, if that is finite at all.
+        power = math.inf
+        if not model.sigma and inverse.centres[0] == 0 and model.sides:
+            w = np.array([2.0**-26 * inverse.table.end])
+            power = dt * sum(math.exp(side.profile.log_rate(w)[0]) * (1 if side.sign else 2) for side in model.sides)
+        self.unbounded = power <= 1 or self._atom > 1e-18
         # Of the paths, those that make the singularity: with finite activity, the ones with hardly a jump.
-        self.singular_share = self._atom if spectrum.split else float(cusped)
+        self.singular_share = self._atom if model.atom_rate < math.inf else float(power < _CUSPED)
+
+    def _density(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        (values,), (errors,) = self._inverse.with_error(x)
+        if (unknown := np.isnan(values)).any():
+            request = Request.of([self._model], np.array([self._dt]), Points.all_of(x[unknown]), _AIM)
+            (values[unknown],), (errors[unknown],) = invert(HOST, request)[0].with_error(x[unknown])
+        return values, errors
 
     def log_density_near_centre(self, distance: float) -> float:
-        return float(np.log(self._density(np.array([distance]))[0, 0]))
+        return float(np.log(self._density(np.array([-1.0, 1.0]) * max(distance, 2 * self._nearest))[0].max()))
 
     def _mass_to(self, end: float) -> float:
         """The integral of the density from the centre to the signed distance ``end``, by Gauss's rule in its log."""
         reach = abs(end)
-        panels = max(1, math.ceil(math.log2(reach / self._density.rungs.edges[0]) / 2))
-        if not self._singular:
-            panels += 12
+        panels = max(1, math.floor(math.log2(reach / self._nearest) / 2))
+        panels += 12 * bool(np.isfinite(self._inverse.table.data[0, 0, 0, 0]))
         distances = np.append(
             np.exp2(-2.0 * (np.arange(panels)[:, None] + _NODES)), [4.0**-panels, 4.0 ** (1 - panels)]
         )
         masses = reach * distances * self._density(end * distances)[0]
-        power = np.log(masses[-1] / masses[-2]) / math.log(4)  # what is left is a power of the distance
-        return float(math.log(4) * np.sum(masses[:-2].reshape(panels, -1) @ _WEIGHTS) + masses[-2] / power)
+        total = math.log(4) * np.sum(masses[:-2].reshape(panels, -1) @ _WEIGHTS)
+        if masses[-1] > masses[-2] > 0:  # what is left is a power of the distance
+            total += masses[-2] * math.log(4) / math.log(masses[-1] / masses[-2])
+        return float(total)
 
     def log_density(self, x: np.ndarray) -> np.ndarray:
         x = x - self.centre
-        (values,), (errors,) = self._density.with_error(x)
+        values, errors = self._density(x)
         logs, far = np.log(values), ~(errors <= _RELATIVE * values)
         if far.any():
-            self._tails = self._tails or tabulate(self._model, self._dt, _TOL)
-            logs[far] = lookup(HOST, self._tails.log_density, x[far])
+            low, high = self._inverse.support[0]
+            if x.min() < low or x.max() > high:
+                raise AccuracyError("an observation lies outside the support")
+            self._curves = self._curves or Curves(self._model, self._dt, _TOL)
+            logs[far] = lookup(HOST, self._curves.density, Query.LOG, x[far])[0]
         return logs
 
     def log_likelihoods(self, x: np.ndarray, loc: float, radius: float) -> np.ndarray:
@@ -98,30 +108,30 @@ class Candidate:
             return self.log_density(x - loc)
         inside, logs = np.abs(x) < radius, np.empty(x.size)
         logs[~inside] = self.log_density(x[~inside] - loc)
-        mass = self._atom + sum(self._mass_to(end - loc - self.centre) for end in (-radius, radius))
+        ends = [end - loc - self.centre for end in (-radius, radius)]
+        mass = self._atom * (ends[0] < 0 < ends[1]) + sum(
+            sign * np.sign(end) * self._mass_to(end) for sign, end in zip((-1, 1), ends, strict=True) if end
+        )
         logs[inside] = np.log(mass / (2 * radius))
         return logs
 
     def extrapolates(self, x: np.ndarray) -> bool:
         """Whether any of the points last asked for lies where the density is not resolved."""
-        table = self._tails
-        return table is not None and bool(np.any(np.searchsorted(table.unsure_density, x - self.centre) % 2))
+        return self._curves is not None and bool(lookup(HOST, self._curves.density, Query.LOG, x - self.centre)[1])
 
 
 def candidates(models: list[Model], dt: float, span: tuple[float, float]) -> list[Candidate]:
     for model in models:
         model.require_randomness()
-    requests = [  # without the drift, so that distances from a singular point keep their digits
-        Request(
-            replace(model, drift=0.0),
-            np.array([dt]),
-            (span[0] - model.drift * dt, span[1] - model.drift * dt),
-            _TOL,
-            _AIM,
-            finest=32,
-        )
-        for model in models
-    ]
-    return [
-        Candidate(model, dt, density) for model, density in zip(models, tabulate_densities(HOST, requests), strict=True)
-    ]
+    centres = [model.origin * dt for model in models]
+    # Each is taken about its origin, so that distances from a singular point keep their digits.
+    models = [replace(model, drift=model.drift - model.origin, drift_error=0.0) for model in models]
+    ends = np.array([span[0] - max(centres), span[1] - min(centres)])
+    points = Points.all_of(np.append(ends, np.ptp(ends) * 2.0**-32), complete=False)
+    found: dict[int, Candidate] = {}
+    for inverse in invert(HOST, Request.of(models, np.array([dt]), points, _AIM)):
+        for k, row in enumerate(inverse.rows.tolist()):
+            found[row] = Candidate(
+                models[row], centres[row], dt, inverse.take(np.array([k])) if inverse.rows.size > 1 else inverse
+            )
+    return [found[row] for row in range(len(models))]

@@ -13,6 +13,7 @@ import numpy as np
 from .. import checks
 from .starts import HINTS, Hint, Sketch
 
+_OPTIONS = "drift", "parameterization"  # of the built-in families; they are no parameters unless named
 _LOG_RANGE = 16.0  # a positive parameter is searched within this of its start, in the logarithm
 
 
@@ -94,6 +95,9 @@ def arrange(
         name: each.default
         for name, each in signature.items()
         if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        and not (
+            family in HINTS and name in _OPTIONS and not any(name in (each or ()) for each in (start, fixed, bounds))
+        )
     }
     if any(each.kind == each.VAR_KEYWORD for each in signature.values()):
         extra = [name for given in (start, fixed, bounds) for name in given or () if name not in (*defaults, "loc")]
@@ -116,7 +120,7 @@ def arrange(
         not_a_number = default is not inspect.Parameter.empty and (
             isinstance(default, bool) or not np.isreal(default) or default is None
         )
-        if name not in start | bounds and (name in held or not_a_number):
+        if name not in start | bounds and (name in held or not_a_number or (family in HINTS and name not in hints)):
             fixed.setdefault(name, default)
         if name not in fixed:
             limits = _limits(name, bounds.get(name, (None, None)))

@@ -13,7 +13,7 @@ from typing import Any
 
 from ..backend import Array, Backend, BackendError
 from . import gpu, portable
-from .table import Curve, Table
+from .table import Curve, Query, Table
 
 # Empirical, and only their ratios matter: the time to load Numba and its cached code, and the time that
 # it saves on a tap spread and on a point evaluated.
@@ -81,17 +81,21 @@ def spread(backend: Backend, positions: Array, strengths: Array, size: int, widt
     return _kernels(backend, saving).spread(backend, positions, strengths, size, width, decay)
 
 
-def evaluate(backend: Backend, table: Table, x: Array, out: Array = None) -> Array:
-    """Every row of ``table`` at the float64 vector ``x``; ``out``, if given, must be contiguous."""
-    rows = table.data.shape[0]
+def evaluate(
+    backend: Backend, table: Table, x: Array, out: Array = None, labels: Array | None = None
+) -> tuple[Array, bool]:
+    """Every row of ``table`` at the float64 vector ``x``, and whether any result is NaN.
+
+    With ``labels``, which are floats, each point reads its own row and the result has one. ``out`` must be contiguous.
+    """
     if out is None:
-        out = backend.empty((rows, x.shape[0]))
-    _kernels(backend, _SECONDS_PER_POINT * rows * x.shape[0]).evaluate(backend, table, x, out)
-    return out
+        out = backend.empty((table.data.shape[0] if labels is None else 1, x.shape[0]))
+    kernels = _kernels(backend, _SECONDS_PER_POINT * out.shape[0] * x.shape[0])
+    return out, kernels.evaluate(backend, table, x, labels, out)
 
 
-def lookup(backend: Backend, curve: Curve, x: Array) -> Array:
-    """``curve`` at the float64 vector ``x``."""
-    out = backend.empty(x.shape[0])
-    _kernels(backend, _SECONDS_PER_POINT * x.shape[0]).lookup(backend, curve, x, out)
-    return out
+def lookup(backend: Backend, curve: Curve, query: Query, x: Array, out: Array = None) -> tuple[Array, int]:
+    """``query`` at the float64 vector ``x``, which ``out`` may be; and 1 + the last point in status, or 0."""
+    if out is None:
+        out = backend.empty(x.shape[0])
+    return out, _kernels(backend, 2 * _SECONDS_PER_POINT * x.shape[0]).lookup(backend, curve, query, x, out)

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..backend import Array, Backend
-from .table import Curve, Table
+from ..backend.arrays import to_host
+from .table import Curve, Query, Table
 
 OPTIONS = ("--std=c++17",)
 _SPREAD_THREADS = 128  # as in spread.cu
@@ -56,30 +57,38 @@ def spread(backend: Backend, positions: Array, strengths: Array, size: int, widt
     return grid
 
 
-def evaluate(backend: Backend, table: Table, x: Array, out: Array) -> None:
+def evaluate(backend: Backend, table: Table, x: Array, labels: Array | None, out: Array) -> bool:
     xp = backend.xp
-    rows, sides, pieces, _ = table.data.shape
+    _, sides, pieces, _ = table.data.shape
+    x, unknown = xp.ascontiguousarray(x, dtype=xp.float64), backend.zeros(1, xp.int64)
     launch(
         "evaluate",
-        (-(-x.shape[0] // _EVALUATE_THREADS), rows),
+        (-(-x.shape[0] // _EVALUATE_THREADS), out.shape[0]),
         _EVALUATE_THREADS,
-        *(xp.ascontiguousarray(each, dtype=xp.float64) for each in (table.data, table.centres, x)),
+        *(xp.ascontiguousarray(each, dtype=xp.float64) for each in (table.data, table.centres)),
+        x,
+        x if labels is None else xp.ascontiguousarray(labels, dtype=xp.float64),
         out,
-        *map(np.int64, (x.shape[0], rows, pieces)),
-        *map(np.int32, (sides, table.first, table.panels)),
+        unknown,
+        *map(np.int64, (x.shape[0], out.shape[0], pieces)),
+        *map(np.int32, (labels is not None, sides, table.first, table.panels)),
         np.float64(table.end),
     )
+    return bool(to_host(unknown)[0])
 
 
-def lookup(backend: Backend, curve: Curve, x: Array, out: Array) -> None:
+def lookup(backend: Backend, curve: Curve, query: Query, x: Array, out: Array) -> int:
     xp = backend.xp
+    flagged = backend.zeros(1, xp.int64)
     launch(
         "lookup",
         (-(-x.shape[0] // _EVALUATE_THREADS), 1),
         _EVALUATE_THREADS,
         *(xp.ascontiguousarray(each, dtype=xp.float64) for each in (curve.edges, curve.data, x)),
         out,
+        flagged,
         *map(np.int64, (x.shape[0], curve.edges.shape[0])),
-        *map(np.int32, (curve.even, curve.growing)),
-        np.float64(curve.centre),
+        *map(np.int32, (curve.even, query)),
+        *map(np.float64, (curve.centre, curve.split, curve.below, curve.low, curve.high)),
     )
+    return 0 if query in (Query.CDF, Query.SF, Query.DRAW) else int(to_host(flagged)[0])

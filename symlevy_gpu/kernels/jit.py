@@ -14,16 +14,33 @@ from numba.extending import intrinsic
 from ..backend import Backend
 from ..backend.memory import slices
 from ..backend.threads import get_num_threads, run_each
-from .table import COLUMNS, DEGREE, Curve, Table
+from .table import (
+    COLUMNS,
+    CURVE_COLUMNS,
+    DEGREE,
+    EXTRAPOLATED,
+    HALF_STEP,
+    LOWER,
+    ORIGIN,
+    SCALE,
+    STATUS,
+    UNKNOWN,
+    UPPER,
+    Curve,
+    Query,
+    Table,
+)
 
 _NODES_PER_TASK = 2**16
 _POINTS_PER_TASK = 2**18
 _RUN = 256
+_LOG, _EXP, _CDF, _SF, _LOGCDF, _LOGSF, _PPF, _ISF, _DRAW = map(int, Query)
+_NO_LABELS = np.empty(0)
 _ONE = np.float64(1).view(np.uint64)
 
 
-def _compiled(**options: Any) -> Callable[[Callable[..., None]], Any]:
-    def decorate(function: Callable[..., None]) -> Any:
+def _compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    def decorate(function: Callable[..., Any]) -> Any:
         try:
             return numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
         except RuntimeError:  # nowhere to write the cache
@@ -131,79 +148,164 @@ def _polynomial(context: Any, data: Any, start: Any, s: Any) -> tuple[Any, Calla
 
 
 @_compiled(fastmath={"contract"})
-def _evaluate_row(
-    data: np.ndarray, centre: float, first: int, panels: int, end: float, x: np.ndarray, out: np.ndarray
-) -> None:
+def _evaluate(
+    data: np.ndarray,
+    centres: np.ndarray,
+    first: int,
+    panels: int,
+    end: float,
+    x: np.ndarray,
+    labels: np.ndarray,
+    out: np.ndarray,
+    rows: tuple[int, int],
+    start: int,
+) -> bool:
     """In short runs of two passes: the first finds the panels and is vectorised, and the second has no branch."""
     inner, flat = 2.0**first, data.ravel()
-    left, base = np.uint64((data.shape[0] - 1) * data.shape[1]), np.uint64((first + 1023) * panels)
+    left, base = np.uint64((data.shape[1] - 1) * data.shape[2]), np.uint64((first + 1023) * panels)
+    row_length = np.uint64(data.shape[1] * data.shape[2] * COLUMNS)
     shift = np.uint64(52 - round(math.log2(panels)))  # the bits that are left name the panel
-    starts, places = np.empty(_RUN, np.uint64), np.empty(_RUN)
-    for begin in range(0, x.size, _RUN):
-        points, values = x[begin : begin + _RUN], out[begin : begin + _RUN]
-        for i in range(points.size):
-            offset = points[i] - centre
-            distance = abs(offset) if abs(offset) < end else end
-            central = distance < inner  # such a point is moved into the first octave, and its panel back
-            bits = np.float64(distance + (inner if central else 0.0)).view(np.uint64)
-            s = np.uint64((bits << (np.uint64(64) - shift)) >> np.uint64(12) | _ONE).view(np.float64) - 1
-            places[i] = s if offset == offset else offset
-            piece = (bits >> shift) - (base if central else base - np.uint64(panels))
-            starts[i] = (piece + (left if offset < 0 else np.uint64(0))) * np.uint64(COLUMNS)
-        for i in range(points.size):
-            at, s = starts[i], places[i]
+    starts, places, shifted = np.empty(_RUN, np.uint64), np.empty(_RUN), np.empty(_RUN)
+    unknown = False
+    for row in range(rows[0], rows[1]):
+        for begin in range(0, x.size, _RUN):
+            points = x[begin : begin + _RUN]
+            values = out[row, start + begin : start + begin + points.size]
+            centre, row_start = centres[row], np.uint64(row) * row_length
+            if labels.size:
+                for i in range(points.size):
+                    shifted[i] = points[i] - centres[int(labels[begin + i])]
+                points, centre = shifted[: points.size], 0.0
+            for i in range(points.size):
+                offset = points[i] - centre
+                distance = abs(offset) if abs(offset) < end else end
+                central = distance < inner  # such a point is moved into the first octave, and its panel back
+                bits = np.float64(distance + (inner if central else 0.0)).view(np.uint64)
+                s = np.uint64((bits << (np.uint64(64) - shift)) >> np.uint64(12) | _ONE).view(np.float64) - 1
+                places[i] = s if offset == offset else offset
+                piece = (bits >> shift) - (base if central else base - np.uint64(panels))
+                starts[i] = row_start + (piece + (left if offset < 0 else np.uint64(0))) * np.uint64(COLUMNS)
+            if labels.size:
+                for i in range(points.size):
+                    starts[i] += np.uint64(labels[begin + i]) * row_length
+            for i in range(points.size):
+                at, s = starts[i], places[i]
+                value = _polynomial(flat, at, s)
+                low, high = flat[at + np.uint64(LOWER)], flat[at + np.uint64(UPPER)]
+                value = low if value < low else value
+                values[i] = high if value > high else value
+            for i in range(points.size):
+                unknown |= values[i] != values[i]
+    return unknown
+
+
+def _plain(values: np.ndarray) -> np.ndarray:
+    """Contiguous and writable, so that one compiled signature serves every input."""
+    return values if values.flags.c_contiguous and values.flags.writeable else values.copy()
+
+
+def evaluate(backend: Backend, table: Table, x: np.ndarray, labels: np.ndarray | None, out: np.ndarray) -> bool:
+    fixed = _plain(table.data), _plain(table.centres), table.first, table.panels, table.end
+
+    def task(where: tuple[slice, slice]) -> bool:
+        rows, points = where
+        own = _NO_LABELS if labels is None else _plain(labels[points])
+        return bool(_evaluate(*fixed, _plain(x[points]), own, out, (rows.start, rows.stop), points.start))
+
+    tall = max(1, _POINTS_PER_TASK // max(1, x.size))
+    return any(run_each(task, [(a, b) for a in slices(len(out), tall) for b in slices(x.size, _POINTS_PER_TASK)]))
+
+
+@_compiled(fastmath={"contract"})
+def _curve_at(
+    edges: np.ndarray, data: np.ndarray, inverse: bool, z: np.ndarray, pieces: np.ndarray, values: np.ndarray
+) -> None:
+    """A run of points takes each step of the search together, so that their loads overlap."""
+    flat, length = data.ravel(), edges.size
+    pieces[:] = 0
+    while length > 1:
+        half = np.uint64(length // 2)
+        for i in range(z.size):
+            pieces[i] += half * np.uint64(edges[pieces[i] + half - np.uint64(1)] <= z[i])
+        length -= length // 2
+    for i in range(z.size):
+        piece = pieces[i] + np.uint64(edges[pieces[i]] <= z[i])
+        pieces[i] = at = piece * np.uint64(CURVE_COLUMNS)
+        gap, scale = z[i] - flat[at + np.uint64(ORIGIN)], flat[at + np.uint64(SCALE)]
+        s = gap * scale
+        if piece - np.uint64(1) < np.uint64(edges.size - 1):
             value = _polynomial(flat, at, s)
-            low, high = flat[at + np.uint64(DEGREE + 1)], flat[at + np.uint64(DEGREE + 2)]
-            value = low if value < low else value
-            values[i] = high if value > high else value
-
-
-def evaluate(backend: Backend, table: Table, x: np.ndarray, out: np.ndarray) -> None:
-    data, end = np.ascontiguousarray(table.data), table.end
-
-    def task(where: tuple[int, slice]) -> None:
-        row, points = where
-        part = np.require(x[points], requirements=("C", "W"))  # one compiled signature for every input
-        _evaluate_row(data[row], table.centres[row], table.first, table.panels, end, part, out[row, points])
-
-    tasks = [(row, points) for row in range(len(out)) for points in slices(x.size, _POINTS_PER_TASK)]
-    run_each(task, tasks, parallel=x.size > 2**14)
+        else:
+            if inverse:
+                line = math.expm1(s)
+            elif s >= 1e300:
+                line = math.log(abs(gap)) + math.log(abs(scale))
+            else:
+                line = -math.inf if s <= -1 else math.log1p(s)
+            value = flat[at] + flat[at + np.uint64(1)] * line
+        low, high = flat[at + np.uint64(LOWER)], flat[at + np.uint64(UPPER)]
+        value = low if value < low else value
+        values[i] = high if value > high else value
 
 
 @_compiled()
 def _lookup(
-    edges: np.ndarray, data: np.ndarray, centre: float, even: bool, growing: bool, x: np.ndarray, out: np.ndarray
-) -> None:
-    for point in range(x.size):
-        z = abs(x[point] - centre) if even else x[point] - centre
-        if math.isnan(z):
-            out[point] = z
-            continue
-        index, length = 0, edges.size
-        while length > 1:  # without a branch to mispredict
-            half = length // 2
-            index += half * (edges[np.uint64(index + half - 1)] <= z)
-            length -= half
-        piece = np.uint64(index + (edges[np.uint64(index)] <= z))
-        gap, scale = z - data[piece, COLUMNS], data[piece, COLUMNS + 1]
-        s = gap * scale
-        if 0 < piece < edges.size:
-            value = data[piece, DEGREE]
-            for power in range(DEGREE - 1, -1, -1):
-                value = value * s + data[piece, power]
-        elif growing:
-            value = data[piece, 0] + data[piece, 1] * math.expm1(s)
+    edges: np.ndarray,
+    data: np.ndarray,
+    even: bool,
+    query: int,
+    frame: tuple[float, float, float, float, float],
+    x: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    centre, split, below, low, high = frame
+    flat, flagged, shift = data.ravel(), 0, HALF_STEP if query == _DRAW else 0.0
+    signed, arguments, values, pieces = np.empty(_RUN), np.empty(_RUN), np.empty(_RUN), np.empty(_RUN, np.uint64)
+    logarithm, lower = query == _LOG or query >= _LOGCDF, query in (_CDF, _LOGCDF)
+    for begin in range(0, x.size, _RUN):
+        points, results = x[begin : begin + _RUN], out[begin : begin + _RUN]
+        if query >= _PPF:
+            for i in range(points.size):
+                under = 1 - points[i] if query == _ISF else points[i] + shift
+                over = points[i] if query == _ISF else (1 - points[i]) - shift
+                left = (under <= below) & (over >= 1 - below)
+                signed[i], arguments[i] = -1.0 if left else 1.0, under if left else over
+            for i in range(points.size):
+                arguments[i] = -math.log(arguments[i]) * (1.0 if even else signed[i])
         else:
-            line = math.log1p(s) if s < 1e300 else math.log(abs(gap)) + math.log(abs(scale))
-            value = data[piece, 0] + data[piece, 1] * line
-        out[point] = min(max(value, data[piece, DEGREE + 1]), data[piece, DEGREE + 2])
+            for i in range(points.size):
+                signed[i] = points[i] - centre
+                arguments[i] = abs(signed[i]) if even else signed[i]
+        _curve_at(edges, data, query >= _PPF, arguments[: points.size], pieces, values)
+        for i in range(points.size):
+            value, z, finite = values[i], signed[i], abs(arguments[i]) < math.inf
+            alarm = EXTRAPOLATED
+            if query >= _PPF:
+                value = value * z + 0.0 if even else value
+                value = z * math.inf if abs(arguments[i]) == math.inf else value
+                value = centre + (low if value < low else high if value > high else value)
+                alarm = math.inf if query == _DRAW else alarm
+            else:
+                direct = query <= _EXP or (z < split) == lower
+                alarm = UNKNOWN if query == _EXP else alarm if logarithm and direct else math.inf
+                if z < low or z > high:
+                    value, alarm = -math.inf, math.inf
+                if not direct:
+                    value = math.log1p(-math.exp(value)) if logarithm else 1 - math.exp(value)
+                elif not logarithm:
+                    value = math.exp(value)
+            if flat[pieces[i] + np.uint64(STATUS)] >= alarm and finite:
+                flagged = begin + i + 1
+            results[i] = value
+    return flagged
 
 
-def lookup(backend: Backend, curve: Curve, x: np.ndarray, out: np.ndarray) -> None:
-    edges, data = (np.require(each, requirements=("C", "W")) for each in (curve.edges, curve.data))
+def lookup(backend: Backend, curve: Curve, query: Query, x: np.ndarray, out: np.ndarray) -> int:
+    frame = tuple(map(float, (curve.centre, curve.split, curve.below, curve.low, curve.high)))
+    fixed = _plain(curve.edges), _plain(curve.data), bool(curve.even), int(query), frame
 
-    def task(points: slice) -> None:
-        part = np.require(x[points], requirements=("C", "W"))
-        _lookup(edges, data, float(curve.centre), curve.even, curve.growing, part, out[points])
+    def task(points: slice) -> int:
+        flagged = _lookup(*fixed, _plain(x[points]), out[points])
+        return int(flagged and flagged + points.start)
 
-    run_each(task, slices(x.size, _POINTS_PER_TASK // 8))
+    return max(run_each(task, slices(x.size, _POINTS_PER_TASK // 8)), default=0)

@@ -5,10 +5,25 @@ from __future__ import annotations
 import math
 
 from ..backend import Array, Backend
+from ..backend.arrays import to_host
 from ..backend.memory import block_size, slices
 from ..backend.special import frexp, gather, scatter_add, sum_runs
 from ..backend.threads import get_num_threads, run_each
-from .table import COLUMNS, DEGREE, Curve, Table
+from .table import (
+    COLUMNS,
+    DEGREE,
+    EXTRAPOLATED,
+    HALF_STEP,
+    LOWER,
+    ORIGIN,
+    SCALE,
+    STATUS,
+    UNKNOWN,
+    UPPER,
+    Curve,
+    Query,
+    Table,
+)
 
 
 def spread(backend: Backend, positions: Array, strengths: Array, size: int, width: int, decay: float) -> Array:
@@ -37,58 +52,106 @@ def spread(backend: Backend, positions: Array, strengths: Array, size: int, widt
     return grid
 
 
-def evaluate(backend: Backend, table: Table, x: Array, out: Array) -> None:
+def evaluate(backend: Backend, table: Table, x: Array, labels: Array | None, out: Array) -> bool:
     xp, panels = backend.xp, table.panels
     rows, sides, pieces, _ = table.data.shape
-    by_column = xp.reshape(xp.reshape(table.data, (-1, COLUMNS)).T, (-1,))
-    columns = [by_column[part] for part in slices(by_column.shape[0], rows * sides * pieces)]
-    row_starts = (backend.arange(0, rows) * (sides * pieces) - (table.first + 1) * panels)[:, None]
+    flat = xp.reshape(table.data, (-1, COLUMNS))
+    # For many points, a column at a time is gathered faster than whole panels.
+    by_column = xp.reshape(flat.T, (-1,)) if math.prod(out.shape) > flat.shape[0] else None
     inner, end = 2.0**table.first, backend.asarray(table.end)
 
-    def block(where: tuple[slice, slice]) -> None:
+    def block(where: tuple[slice, slice]) -> Array:
         batch, points = where
-        offset = x[points] - table.centres[batch][:, None]
+        row = backend.arange(batch.start, batch.stop)[:, None] if labels is None else labels[points][None, :]
+        centres = xp.reshape(xp.take(table.centres, xp.astype(xp.reshape(row, (-1,)), xp.int64)), row.shape)
+        offset = x[points] - centres
         distance = xp.minimum(xp.abs(offset), end)  # NaN stays NaN
         central = xp.astype(distance < inner, xp.float64)  # these are moved into the first octave, and back
         s, exponent = frexp(backend, distance + central * inner)
         s *= 2 * panels
         index = xp.floor(s)
         s -= index
-        index += (xp.astype(exponent, xp.float64) - central) * panels + row_starts[batch, :]
+        index += (xp.astype(exponent, xp.float64) - central) * panels
+        index += row * (sides * pieces) - (table.first + 1) * panels
         if sides == 2:
             index += xp.astype(offset < 0, xp.float64) * pieces
         index = xp.reshape(xp.astype(xp.where(index >= 0, index, 0.0), xp.int64), (-1,))
-        s, value = xp.reshape(s, (-1,)), gather(backend, columns[DEGREE], index)
-        for power in range(DEGREE - 1, -1, -1):
+        panel = xp.take(flat, index, axis=0) if by_column is None else None
+
+        def column(k: int) -> Array:
+            return panel[:, k] if panel is not None else gather(backend, by_column[k * flat.shape[0] :], index)  # type: ignore[index]
+
+        s = xp.reshape(s, (-1,))
+        value = column(DEGREE) * s
+        for power in range(DEGREE - 1, 0, -1):
+            value += column(power)
             value *= s
-            value += gather(backend, columns[power], index)
-        value = xp.maximum(value, gather(backend, columns[DEGREE + 1], index))
-        out[batch, points] = xp.reshape(xp.minimum(value, gather(backend, columns[DEGREE + 2], index)), offset.shape)
+        value += column(0)
+        value = xp.minimum(xp.maximum(value, column(LOWER)), column(UPPER))
+        out[batch, points] = xp.reshape(value, offset.shape)
+        return xp.any(xp.isnan(value))
 
     size = block_size(backend) * (2 if get_num_threads() > 1 else 1)  # threads need longer spells without the GIL
     tall = max(1, size // max(1, x.shape[0]))
-    blocks = [(batch, points) for batch in slices(rows, tall) for points in slices(x.shape[0], size)]
-    run_each(block, blocks, parallel=backend.is_numpy and math.prod(out.shape) > 2**17)
+    blocks = [(batch, points) for batch in slices(out.shape[0], tall) for points in slices(x.shape[0], size)]
+    found = run_each(block, blocks, parallel=backend.is_numpy and math.prod(out.shape) > 2**17)
+    return bool(found and rows and to_host(xp.any(xp.stack(found))))
 
 
-def lookup(backend: Backend, curve: Curve, x: Array, out: Array) -> None:
+def _curve_at(backend: Backend, curve: Curve, z: Array, inverse: bool) -> tuple[Array, Array]:
+    """The curve's value and its panel's status."""
+    xp = backend.xp
+    z = xp.abs(z) if curve.even else z
+    index = xp.searchsorted(curve.edges, z, side="right")
+    panel = xp.take(curve.data, index, axis=0)
+    gap, scale = z - panel[:, ORIGIN], panel[:, SCALE]
+    s = gap * scale
+    value, outside = horner(panel, s), (index == 0) | (index == curve.edges.shape[0])
+    if not backend.is_numpy or outside.any():
+        far = xp.log(xp.abs(gap)) + xp.log(xp.abs(scale))
+        line = xp.expm1(s) if inverse else xp.where(s < 1e300, xp.log1p(xp.where(s < -1, -1.0, s)), far)
+        value = xp.where(outside, panel[:, 0] + panel[:, 1] * line, value)
+    return xp.minimum(xp.maximum(value, panel[:, LOWER]), panel[:, UPPER]), xp.where(
+        xp.isfinite(z), panel[:, STATUS], 0.0
+    )
+
+
+def _quantile(backend: Backend, curve: Curve, query: Query, q: Array) -> tuple[Array, Array]:
+    xp, shift = backend.xp, HALF_STEP * (query == Query.DRAW)
+    under, over = (1 - q, q) if query == Query.ISF else (q + shift, (1 - q) - shift)
+    left = (under <= curve.below) & (over >= 1 - curve.below)
+    logs = xp.log(xp.where(left, under, over))
+    z, status = _curve_at(backend, curve, xp.where(left, logs, -logs), True)
+    z = xp.where(left, 0 - z, z) if curve.even else z
+    ended = xp.isinf(logs)
+    z = xp.where((z < curve.low) | (ended & left), curve.low, xp.where((z > curve.high) | ended, curve.high, z))
+    return z + curve.centre, status >= (math.inf if query == Query.DRAW else EXTRAPOLATED)
+
+
+def _forward(backend: Backend, curve: Curve, query: Query, x: Array) -> tuple[Array, Array]:
+    xp, z = backend.xp, x - curve.centre
+    logs, status = _curve_at(backend, curve, z, False)
+    outside = (z < curve.low) | (z > curve.high)
+    logs, status = xp.where(outside, -math.inf, logs), xp.where(outside, 0.0, status)
+    if query <= Query.EXP:
+        return (logs, status >= EXTRAPOLATED) if query == Query.LOG else (xp.exp(logs), status >= UNKNOWN)
+    direct, tail = (z < curve.split) == (query in (Query.CDF, Query.LOGCDF)), xp.exp(logs)
+    if query <= Query.SF:
+        return xp.where(direct, tail, 1 - tail), status >= math.inf
+    return xp.where(direct, logs, xp.log1p(-tail)), direct & (status >= EXTRAPOLATED)
+
+
+def lookup(backend: Backend, curve: Curve, query: Query, x: Array, out: Array) -> int:
     xp = backend.xp
 
-    def block(points: slice) -> None:
-        z = x[points] - curve.centre
-        z = xp.abs(z) if curve.even else z
-        index = xp.searchsorted(curve.edges, z, side="right")
-        panel = xp.take(curve.data, index, axis=0)
-        gap, scale = z - panel[:, COLUMNS], panel[:, COLUMNS + 1]
-        s = gap * scale
-        value, outside = horner(panel, s), (index == 0) | (index == curve.edges.shape[0])
-        if not backend.is_numpy or outside.any():
-            far = xp.log(xp.abs(gap)) + xp.log(xp.abs(scale))
-            line = xp.expm1(s) if curve.growing else xp.where(s < 1e300, xp.log1p(s), far)
-            value = xp.where(outside, panel[:, 0] + panel[:, 1] * line, value)
-        out[points] = xp.minimum(xp.maximum(value, panel[:, DEGREE + 1]), panel[:, DEGREE + 2])
+    def block(points: slice) -> Array:
+        out[points], flagged = (_quantile if query >= Query.PPF else _forward)(backend, curve, query, x[points])
+        return xp.max(xp.where(flagged, backend.arange(points.start + 1, points.stop + 1), 0.0))
 
-    run_each(block, slices(x.shape[0], block_size(backend) // 4), parallel=backend.is_numpy and x.shape[0] > 2**16)
+    found = run_each(
+        block, slices(x.shape[0], block_size(backend) // 4), parallel=backend.is_numpy and x.shape[0] > 2**16
+    )
+    return int(to_host(xp.max(xp.stack(found)))) if found else 0
 
 
 def horner(panel: Array, s: Array) -> Array:

@@ -11,12 +11,43 @@ import numpy as np
 
 from ..backend import HOST, Array, Backend, resolve
 from ..backend.memory import block_size, slices
-from ..backend.special import cis
+from ..backend.special import complex_of, fused
 from ..backend.threads import run_each
 from .nufft import GaussianNUFFT
 
 _BETA = 0.25
 _DEAD = 1e-20  # a node whose weight is below this share of a typical one is dropped
+
+
+def _exponent(xp: Any, t: Array, alpha: float) -> tuple[Array, Array]:
+    """u and u', where phi = t / (1 - exp(-u))."""
+    down, up = alpha * xp.expm1(-t), _BETA * xp.expm1(t)
+    return 2 * t - down + up, (2 + alpha + _BETA) + down + up
+
+
+def _nodes(xp: Any, index: Array, step: float, alpha: float, centre: float) -> tuple[Array, Array, Array, Array]:
+    """The nodes, the two parts of their weights, and their spacing."""
+    t = index * step
+    u, slope = _exponent(xp, t, alpha)
+    # With small = |t| / expm1(|u|), phi is small for t < 0 and phi-hat = phi - t is small for t > 0.
+    # Working from it, nothing overflows, and the phase pi phi-hat / h keeps its digits at both ends.
+    middle, right, first = t == 0, t > 0, 2 + alpha + _BETA
+    share = 1 / xp.expm1(xp.where(middle, 1.0, xp.abs(u)))
+    small = xp.where(middle, 1 / first, xp.abs(t) * share)
+    change = xp.where(middle, (_BETA - alpha) / (2 * first * first) - 0.5, share - small * slope * (1 + share))
+    spacing = xp.where(right, 1 + change, -change) * (math.pi / centre)
+    # The paper's -2i sin(a) exp(ia), with a = pi phi-hat / 2h, is 1 - exp(2ia). For t < 0,
+    # exp(2ia) = (-1)^j exp(i pi phi / h), so odd j take 2 cos(a) exp(ia) with a from phi.
+    angle = small * (math.pi / (2 * step))
+    cosine, sine = xp.cos(angle), xp.sin(angle)
+    odd = (xp.floor(index / 2) * 2 != index) & (t < 0)
+    real, imag = xp.where(odd, cosine * cosine, sine * sine), xp.where(odd, sine, -sine) * cosine
+    return (
+        xp.where(right, t + small, small) * (math.pi / (centre * step)),
+        2 * spacing * real,
+        2 * spacing * imag,
+        spacing,
+    )
 
 
 @dataclass(frozen=True)
@@ -42,44 +73,19 @@ class DEFourierRule:
         product = self.centre * self.step
         return _BETA / math.sqrt(1 + math.log1p(math.pi / product) / (4 * product))
 
-    def _exponent(self, xp: Any, t: Array) -> tuple[Array, Array]:
-        """u and u', where phi = t / (1 - exp(-u))."""
-        down, up = self._alpha * xp.expm1(-t), _BETA * xp.expm1(t)
-        return 2 * t - down + up, (2 + self._alpha + _BETA) + down + up
-
     def live(self, smallest: float = _DEAD) -> range:
         """The indices worth keeping, down to y near ``smallest / centre``."""
         t = np.arange(1, 2000) / 100
         needed = -math.log(_DEAD * self.step), -math.log(smallest) - math.log(self.step)
-        high = t[np.searchsorted(self._exponent(np, t)[0], needed[0])]
-        low = t[np.searchsorted(-self._exponent(np, -t)[0][:-1], needed[1])]
+        high = t[np.searchsorted(_exponent(np, t, self._alpha)[0], needed[0])]
+        low = t[np.searchsorted(-_exponent(np, -t, self._alpha)[0][:-1], needed[1])]
         return range(-math.ceil(low / self.step), math.ceil(high / self.step) + 1)
 
     def nodes(self, backend: Backend, indices: range) -> tuple[Array, Array, Array]:
         """Nodes y in increasing order, their complex weights, and their spacing, the plain trapezoidal weight."""
-        xp = backend.xp
         index = backend.arange(indices.start, indices.stop)
-        t = index * self.step
-        u, slope = self._exponent(xp, t)
-        # With small = |t| / expm1(|u|), phi is small for t < 0 and phi-hat = phi - t is small for t > 0.
-        # Working from it, nothing overflows, and the phase pi phi-hat / h keeps its digits at both ends.
-        share = 1 / xp.expm1(xp.where(t == 0, 1.0, xp.abs(u)))
-        small = xp.abs(t) * share
-        change = share - small * slope * (1 + share)
-        right = t > 0
-        phi = xp.where(right, t + small, small)
-        derivative = xp.where(right, 1 + change, -change)
-        if 0 in indices:  # the limits at t = 0
-            first, second = 2 + self._alpha + _BETA, _BETA - self._alpha
-            small[-indices.start] = phi[-indices.start] = 1 / first
-            derivative[-indices.start] = 0.5 - second / (2 * first**2)
-        # The paper's -2i sin(a) exp(ia), with a = pi phi-hat / 2h, is 1 - exp(2ia). For t < 0,
-        # exp(2ia) = (-1)^j exp(i pi phi / h), so odd j take 2 cos(a) exp(ia) with a from phi.
-        turn = cis(backend, small * (math.pi / (2 * self.step)))
-        odd = (xp.floor(index / 2) * 2 != index) & ~right
-        factor = xp.where(odd, backend.to_complex(xp.real(turn)), -1j * backend.to_complex(xp.imag(turn)))
-        spacing = derivative * (math.pi / self.centre)
-        return phi * (math.pi / (self.centre * self.step)), factor * turn * (2 * spacing), spacing
+        y, real, imag, spacing = fused(backend, _nodes)(index, self.step, self._alpha, self.centre)
+        return y, complex_of(backend, real, imag), spacing
 
 
 def de_fourier(

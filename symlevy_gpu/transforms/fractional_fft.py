@@ -8,7 +8,7 @@ from typing import Any
 from ..backend import Array, Backend, SizeError, resolve
 from ..backend.fft import fast_length, fft, ifft
 from ..backend.memory import block_size, slices
-from ..backend.special import cis
+from ..backend.special import cis, fused
 from ..backend.threads import run_each
 
 MAX_LENGTH = 2**26 + 1  # squares of the indices must be exact in float64
@@ -21,16 +21,24 @@ def _halves(value: Any) -> tuple[Any, Any]:
     return high, value - high
 
 
+def _chirp_angle(xp: Any, index: Array, high: float, low: float) -> Array:
+    """2 pi (high + low) index^2, less whole turns. Splitting at 2^26 is exact, and no compiler can contract it away."""
+    square = index * index
+    upper = xp.floor(square * 2.0**-26) * 2.0**26
+    turns = 0.0
+    for part in (upper * high, upper * low, (square - upper) * high, (square - upper) * low):
+        turns = turns + (part - xp.floor(part + 0.5))
+    return 2 * math.pi * (turns - xp.floor(turns + 0.5))
+
+
 def _chirp(backend: Backend, fraction: float, count: int) -> Array:
     """exp(i pi fraction k^2). Whole turns are taken off exact partial products, so no digits are lost."""
-    xp = backend.xp
-    chirp = backend.empty(count, xp.complex128)
+    chirp = backend.empty(count, backend.xp.complex128)
 
     def fill(block: slice) -> None:
-        index = backend.arange(block.start, block.stop)
-        parts = [a * b for a in _halves(index * index) for b in _halves(fraction / 2)]
-        turns = sum(part - xp.round(part) for part in parts)
-        chirp[block] = cis(backend, 2 * math.pi * (turns - xp.round(turns)))
+        chirp[block] = cis(
+            backend, fused(backend, _chirp_angle)(backend.arange(block.start, block.stop), *_halves(fraction / 2))
+        )
 
     run_each(fill, slices(count, block_size(backend)), parallel=backend.is_numpy)
     return chirp

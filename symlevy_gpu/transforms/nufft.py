@@ -8,9 +8,14 @@ from typing import Any
 from ..backend import Array, resolve
 from ..backend.fft import fast_length, fft
 from ..backend.memory import block_size, slices
-from ..backend.special import cis, rough_order
+from ..backend.special import cis, fused, rough_order
 from ..backend.threads import run_each
 from ..kernels import spread
+
+
+def _correction(xp: Any, distances: Array, rate: float, height: float) -> Array:
+    """One over the Gaussian's transform."""
+    return height * xp.exp(rate * distances * distances)
 
 
 class GaussianNUFFT:
@@ -60,11 +65,9 @@ class GaussianNUFFT:
                 raise ValueError("angles must be a vector of finite numbers")
             self._order = None if ordered else rough_order(backend, angles)
             self._positions = (angles if ordered else self._reordered(angles)) * (self._size / (2 * math.pi))
-            index = backend.arange(0, self._count // 2 + 1)
-            index *= index
-            index *= (math.pi / self._size) ** 2 / self._decay
-            self._correction = xp.exp(index)  # for the modes' distance from the middle one
-            self._correction *= math.sqrt(self._decay / math.pi)
+            distances = backend.arange(-(self._count // 2), self._count - self._count // 2)  # from the middle mode
+            rate = (math.pi / self._size) ** 2 / self._decay
+            self._correction = fused(backend, _correction)(distances, rate, math.sqrt(self._decay / math.pi))
 
     def __call__(self, strengths: Any) -> Array:
         """The sums, along the last axis of ``strengths``."""
@@ -80,12 +83,8 @@ class GaussianNUFFT:
             grid = spread(backend, self._positions, self._shifted(rows), self._size, self._width, self._decay)
             grid = fft(backend, grid, scratch=True)
             below = self._count // 2
-            sums = backend.empty((rows.shape[0], self._count), xp.complex128)
-            sums[:, below:] = grid[:, : self._count - below]
-            sums[:, below:] *= self._correction[: self._count - below]
-            if below:
-                sums[:, :below] = grid[:, self._size - below :]
-                sums[:, :below] *= xp.flip(self._correction[1:])
+            sums = xp.concat([grid[:, self._size - below :], grid[:, : self._count - below]], axis=1)
+            sums *= self._correction
             return xp.reshape(sums, (*batch, self._count))
 
     def _reordered(self, values: Array) -> Array:

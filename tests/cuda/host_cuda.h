@@ -24,6 +24,11 @@ static std::barrier<>* block_barrier;
 
 inline void __syncthreads() { block_barrier->arrive_and_wait(); }
 inline void atomicAdd(double* at, double value) { std::atomic_ref(*at).fetch_add(value, std::memory_order_relaxed); }
+inline void atomicMax(long long* at, long long value) {
+    std::atomic_ref slot(*at);
+    for (long long seen = slot.load(std::memory_order_relaxed); seen < value;)
+        if (slot.compare_exchange_weak(seen, value, std::memory_order_relaxed)) return;
+}
 inline double __longlong_as_double(long long bits) { return std::bit_cast<double>(bits); }
 inline long long __double_as_longlong(double value) { return std::bit_cast<long long>(value); }
 

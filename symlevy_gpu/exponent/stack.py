@@ -1,0 +1,256 @@
+"""The exponents of a batch of models, on the logarithmic grid.
+
+With J the size at which an octave of w divides the jumps, and the kernels cos - 1 and sin - w y below J,
+
+    Re psi = cosine transform - mass above J,        Im psi = sine transform + w velocity(J).
+
+The two sides of a model enter as their sum and their difference, so a symmetric measure costs half as much.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..backend import HOST, Array, Backend
+from ..backend.caching import cached_property
+from ..backend.linear import largest_in_rows
+from ..measure.ends import End
+from ..measure.model import Model
+from ..measure.profile import Profile
+from ..measure.side import Side
+from ..transforms import log_grid
+from ..transforms.interpolation import share_below
+from ..transforms.log_grid import LIMIT, ORDERS, PER_OCTAVE, WIDEST, log_step, mantissas, points, starts
+from .outline import Outline, before, onwards, shifted, variance_before
+from .rough_sums import rough_exponent
+
+_NO_JUMPS = Side(Profile(0, np.zeros((1, PER_OCTAVE)), End(-math.inf), End(math.inf), "", smooth=True), 0)
+_ORDERS = np.arange(ORDERS)
+ROUNDING = 3e-16  # of a transform, beside the mass and variance that enter it; empirical
+_NOISE = 4e-15  # the roughness, beside their size, of samples that are right to rounding
+_SHARE = 1 / 8  # of a roughness that reaches the exponent, at most; empirical, on jumps, kinks and noise
+_FORGETS = 6  # octaves of w y after which a transform has forgotten jumps of size y, at resolution 1
+
+
+def jumps_for(frequencies: range) -> range:
+    """The octaves of y that these octaves of w need, at any resolution."""
+    return range(log_grid.BAND_START - 1 - frequencies.stop, 14 - frequencies.start)
+
+
+class Stack:
+    """Samples of all the models' sides on common octaves ``jumps``, which include every side's span."""
+
+    def __init__(self, models: Sequence[Model], resolution: int, wanted: range) -> None:
+        self.models = models
+        self.resolution = resolution = max(resolution, *(model.resolution for model in models))
+        self.sides = sides = [side for model in models for side in model.sides or (_NO_JUMPS,)]
+        self._counts = [len(model.sides) or 1 for model in models]
+        start = max(min(wanted.start, *(side.span.start for side in sides)), WIDEST.start)
+        stop = max(side.span.stop for side in sides)
+        reach = max((math.frexp(each.reach)[1] + 1 for model in models for each in model.rough), default=stop)
+        self.jumps = range(start, min(max(wanted.stop, stop, reach), WIDEST.stop))
+        self._small, self._large, self._signs = np.array([(s.small_index, s.large_index, s.sign) for s in sides]).T
+        sampled = range(start, min(stop, self.jumps.stop)) if self._large.min() == math.inf else self.jumps
+        self.rates = np.empty((len(sides), len(sampled), PER_OCTAVE * resolution))
+        for row, side in enumerate(sides):
+            self.rates[row] = side.rates(sampled, resolution)
+        self._weights = np.where(self._signs, 1.0, 2.0)
+        self.skewed = bool(self._signs.any())
+        self.even = all(model.even for model in models)
+        self.below = self._closure_below()
+        self._moments = log_grid.moments(HOST, self.rates)
+        self._moments[:, 0] += self.below
+        masses = self._padded(self.by_model(self._moments[..., 0]))
+        beyond = self.by_model(self._closure_above()[:, None])
+        self._above, self._under = onwards(masses) + beyond, before(masses)
+        self._velocity = np.zeros(masses.shape)
+        if self.skewed:
+            self._side_velocities = self._velocities()
+            self._velocity = self.by_model(self._side_velocities, odd=True)
+
+    def by_model(self, values: np.ndarray, *, odd: bool = False) -> np.ndarray:
+        """The sum, or the difference, over the right and the left of each model."""
+        values = values * (self._signs if odd else self._weights).reshape(-1, *[1] * (values.ndim - 1))
+        if len(self.sides) == len(self.models):
+            return values
+        if len(set(self._counts)) == 1:
+            return values.reshape(len(self.models), -1, *values.shape[1:]).sum(axis=1)
+        return np.add.reduceat(values, np.cumsum(self._counts) - self._counts)
+
+    def _padded(self, values: np.ndarray) -> np.ndarray:
+        result = np.zeros((len(values), len(self.jumps)))
+        result[:, : values.shape[1]] = values
+        return result
+
+    def _closure_below(self) -> np.ndarray:
+        """The moments of what lies below the samples, as geometric series; 0 for those that diverge."""
+        step, decays = log_step(self.resolution), _ORDERS - self._small[:, None]
+        first = step * self.rates[:, 0, :1] * mantissas(self.resolution)[0] ** _ORDERS
+        sums = np.where(decays > 0, first / np.expm1(decays * step), 0.0)
+        for row, side in enumerate(self.sides):
+            order, value, _ = side.profile.remainder
+            if value and math.frexp(value)[1] - order * self.jumps.start < LIMIT:
+                sums[row, order] += math.ldexp(value, -order * self.jumps.start)
+        return sums
+
+    def _closure_above(self) -> np.ndarray:
+        step = log_step(self.resolution)
+        return step * self.rates[:, -1, -1] / np.expm1(self._large * step)
+
+    def _velocities(self) -> np.ndarray:
+        """For each side, the integral of y nu(dy) from the end of its compensated range to each octave's start."""
+        first_moments = self._padded(self._moments[..., 1]) * starts(self.jumps)
+        pivots = np.array([self.jumps.start if side.pivot is None else side.pivot for side in self.sides])
+        outwards = np.arange(self.jumps.start, self.jumps.stop) >= pivots[:, None]
+        velocities = before(first_moments * outwards) - onwards(first_moments * ~outwards)
+        # The sums end between two samples, which is not quite the integral up to the pivot.
+        resolution = self.resolution
+        seam = (np.array([[1], [0]]) - share_below(1.0, range(-1, 1), resolution)) * points(range(-1, 1), resolution)
+        for row, side in enumerate(self.sides):
+            if side.pivot is not None and side.sign:
+                near = self.rates[row, side.pivot - 1 - self.jumps.start :][:2]
+                velocities[row] += side.edge * log_step(resolution) * np.vdot(near, seam)
+        return velocities
+
+    @cached_property
+    def roughness(self) -> np.ndarray:
+        """By side and by octave of y: how far the rate may be from what its samples suggest."""
+        if all(
+            side.profile.smooth
+            and side.tilt <= 0
+            and side.profile.small.index_error < 1e-14 > side.profile.large.index_error
+            for side in self.sides
+        ):
+            return np.zeros(self.rates.shape[:2])
+        rough, size = log_grid.rate_roughness(self.rates), largest_in_rows(HOST, self.rates)
+        size[:, :-1] = np.maximum(size[:, :-1], size[:, 1:])  # a difference reaches into the next octave
+        rough = np.maximum(rough - _NOISE * size, 0)
+        for row, side in enumerate(self.sides):
+            profile = side.profile
+            for spot, seen in profile.unseen:
+                if (column := math.frexp(spot)[1] - 1 - self.jumps.start) < rough.shape[1]:
+                    seen = seen * math.exp(min(side.tilt * spot, 600)) - _NOISE * size[row, column]
+                    rough[row, column] = max(rough[row, column], seen)
+            interpolated = self.resolution > profile.resolution and not profile.exact
+            if interpolated or side.tilt > 0 or max(profile.small.index_error, profile.large.index_error) > 1e-14:
+                y = 1.5 * starts(self.jumps[: rough.shape[1]])
+                error = profile.relative_error(y, interpolated=interpolated and side.tilt > 0, lifted=side.tilt > 0)
+                rough[row] += error * size[row]
+        return rough
+
+    def _closure_error(self) -> np.ndarray:
+        """By model and by octave of y."""
+        if not any(side.profile.remainder[2] or side.profile.large.index_error for side in self.sides):
+            return np.zeros(self._above.shape)
+        error, w = np.zeros((len(self.sides), len(self.jumps))), 1 / starts(self.jumps)
+        for row, side in enumerate(self.sides):
+            order, _, missed = side.profile.remainder
+            if missed and order and (order == 2 or side.pivot is None):
+                error[row] += np.minimum((missed ** (1 / order) * w) ** order, 1e290)
+            elif missed and not order:
+                error[row] += missed * np.maximum(1, w * 2.0**side.profile.first) ** side.small_index
+            if (uncertainty := side.profile.large.index_error) and not side.tilt:
+                decay = side.large_index
+                error[row] += self.rates[row, -1, -1] * uncertainty / decay**2 * (1 + (uncertainty > 1e-13) / decay)
+        return self.by_model(error)
+
+    @cached_property
+    def outline(self) -> Outline:
+        variance = variance_before(self._padded(self.by_model(self._moments[..., 2])))
+        spread = self._above + variance / 2
+        forgets = _FORGETS + self.resolution.bit_length()
+        # At the start of the octave w y < 1/2, where 1 - cos(w y) > 0.48 (w y)^2.
+        decay = 0.12 * variance + shifted(self._above, forgets, 0.0)
+        remnant = shifted(self._under, forgets, self._under[:, -1:] + self._above[:, -1:])
+        w, velocity = 1 / starts(self.jumps), self._velocity.copy()
+        rounding = ROUNDING * spread
+        if self.skewed:
+            rounding += ROUNDING / 2 * w * self.by_model(np.abs(self._side_velocities * self._signs[:, None]))
+        rough = self._padded(self.by_model(self.roughness)) * _SHARE
+        rough_remnant = rough.copy()
+        if rough.any():
+            rough, rough_remnant = (
+                onwards(rough) + variance_before(rough),
+                shifted(before(rough), forgets, rough.sum(axis=1)[:, None]),
+            )
+        arrays = [spread, decay, remnant, velocity, rounding, rough]
+        for row, model in enumerate(self.models):
+            if model.rough or model.known:
+                for array, added in zip(arrays, self._other_parts(model, w), strict=True):
+                    array[row] += added
+        octaves = range(-self.jumps.stop, -self.jumps.start)
+        return Outline(octaves, *(each[:, ::-1] for each in (*arrays, self._closure_error(), rough_remnant)))
+
+    def _other_parts(self, model: Model, w: np.ndarray) -> np.ndarray:
+        """What rough pieces and known exponents add to the outline's arrays, by octave of y."""
+        added = np.zeros((6, w.size))
+        spread, decay, remnant, velocity, rounding, roughness = added
+        for pieces in model.rough:
+            y, masses = pieces.rule
+            column = np.clip(np.frexp(y)[1] - 1 - self.jumps.start, 0, w.size - 1)
+            mass, mean, variance = (
+                np.bincount(column, masses * each, w.size)[None, :] for each in (1, y, (y * w[column]) ** 2)
+            )
+            variance = variance_before(variance)[0]
+            own = onwards(mass)[0] + variance / 2
+            bound = np.minimum(pieces.mass, 2 * pieces.variation / w)
+            spread += own
+            decay += np.maximum(0.12 * variance, pieces.mass - bound)
+            remnant += bound
+            velocity += 0 if model.mirrored else before(mean)[0]
+            rounding += 3 * ROUNDING * (own + w * before(np.abs(mean))[0])
+            place, size = pieces.fault
+            roughness += _SHARE * size * math.exp(min(pieces.tilt * place, 600)) * np.minimum(1, w * place) ** 2
+        for known in model.known:
+            values = known(w / math.sqrt(2))
+            lost = ~np.isfinite(values)  # overflow, where the spectrum has long died
+            own = np.where(lost, 1e290 * (w > 1), np.maximum(-values.real, 0))
+            spread += (
+                2 * np.maximum.accumulate(own[::-1])[::-1].clip(None, 1e290)
+                if known.activity == math.inf
+                else np.maximum.accumulate(own[::-1])[::-1]
+            )
+            decay += shifted(np.minimum.accumulate(own)[None, :], 2, 0.0)[0]
+            remnant += known.activity if known.activity < math.inf else 0.0
+            velocity += np.where(lost, 0, values.imag / w * math.sqrt(2) - known.drift)
+            rounding += 2 * ROUNDING * np.where(lost, 0, np.abs(values))
+        return added
+
+    def constants(self, octaves: range, *, oscillating: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By model and by octave of w: what turns `values` into Re psi, or Re psi + activity; and the velocity."""
+        columns = slice(-octaves.stop - self.jumps.start, -octaves.start - self.jumps.start)
+        above, under, velocity = (
+            each[:, columns][:, ::-1].copy() for each in (self._above, self._under, self._velocity)
+        )
+        for row, model in enumerate(self.models):
+            if model.rough:
+                (under if oscillating else above)[row] += sum(each.mass for each in model.rough)
+            for known in model.known:
+                under[row] += known.activity
+        return -above, under, velocity
+
+    def values(self, backend: Backend, octaves: range, resolution: int, *, oscillating: bool) -> Array:
+        """The transforms, by part, model, octave and point. Unless ``oscillating``, rough pieces only lose mass."""
+        kinds = (False, True)[: 1 + self.skewed]
+        needed = log_grid.band(octaves, self.resolution)
+        inside = log_grid.padded(HOST, self.rates, self.jumps.start, needed)
+        samples, moments = (
+            np.array([self.by_model(each, odd=odd) for odd in kinds]) if self.skewed else self.by_model(each)[None]
+            for each in (inside, self._moments)
+        )
+        values = log_grid.transform(backend, samples, moments, self.jumps.start, octaves, resolution, compensated=True)
+        if not any(model.known or (model.rough and oscillating) for model in self.models):
+            return values if self.even or self.skewed else backend.xp.concat([values, backend.xp.zeros_like(values)])
+        w, added = points(octaves, resolution), np.zeros((len(self.models), len(octaves), values.shape[-1]), complex)
+        for row, model in enumerate(self.models):
+            if model.rough and oscillating:
+                added[row] += rough_exponent(HOST, model, w.ravel()).reshape(w.shape)
+            for known in model.known:
+                own = known(w) - 1j * known.drift * w
+                added[row] += np.where(np.isfinite(own), own, -1e290 * (w > 1))
+        total = backend.asarray(np.stack([added.real, added.imag])[: 2 - self.even])
+        total[: len(kinds), ...] += values
+        return total

@@ -1,0 +1,238 @@
+"""From an outline: the centre of each law, the octaves of x to tabulate, and the octaves of w that those need."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..exponent.outline import Outline
+from ..exponent.stack import Stack, jumps_for
+from ..transforms.log_grid import BAND_START, LIMIT, WIDEST, band_stop, starts
+from .request import Points, Request
+
+DEAD = -42.0  # the log of a share of the spectrum that no longer counts
+_ALLOWANCE = 16  # octaves that are added to reach the spectrum's end, which makes the table whole at the centre
+_MARGIN = 12  # octaves nearer to the centre than any of a sample of the points
+_TOLERATED_PHASE = 12.0  # radians for each e-fold of w that resolution 1 can follow
+_NEGLIGIBLE_ATOM = 690.0  # minus its logarithm
+CENTRE_DEPTH = 80  # octaves of w over which the value at a singular centre is first summed
+_NEAREST = band_stop(16) + 1 - LIMIT  # octave of x, about 1e-301
+_LOG2 = math.log(2)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Arrays have an entry for each row.
+
+    Attributes
+    ----------
+    frequencies, distances
+        Octaves of w, and of the distance from the centre.
+    centres, offsets
+        The centre, and its distance from the model's origin.
+    widths
+        The frequency at which the Gaussian that is taken out of the spectrum has fallen to exp(-1/2).
+    variances
+        Of the Brownian part.
+    log_atoms
+        -inf where there is none.
+    tops
+        The octave of w from which the spectrum is dead; past LIMIT if it was not seen to die.
+    at_centre
+        Whether the density at a singular centre is wanted.
+    ends_at_zero
+        Whether the tables are 0 beyond their last octave, and not unknown.
+    too_near
+        Whether a point is nearer to a centre than any table can go.
+    """
+
+    frequencies: range
+    distances: range
+    centres: np.ndarray
+    offsets: np.ndarray
+    widths: np.ndarray
+    variances: np.ndarray
+    log_atoms: np.ndarray
+    tops: np.ndarray
+    at_centre: np.ndarray
+    ends_at_zero: bool
+    too_near: bool = False
+
+    @property
+    def masses(self) -> np.ndarray:
+        return -np.expm1(self.log_atoms)
+
+    @property
+    def whole(self) -> np.ndarray:
+        """Whether a Taylor series serves the distances below the first octave."""
+        return self.tops + self.distances.start <= BAND_START + 1
+
+
+def _first(holds: np.ndarray) -> np.ndarray:
+    """The first column in each row that holds, or one past the last."""
+    return np.concatenate([holds, np.ones((len(holds), 1), bool)], axis=1).argmax(axis=1)
+
+
+def _distances(points: Points, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each centre: the octaves of the nearest other point and of the farthest, and whether one is the centre."""
+    values = points.values
+    assert values is not None
+    padded = np.concatenate([[-np.inf], values, [np.inf]])
+    left, right = np.searchsorted(values, centres, "left"), np.searchsorted(values, centres, "right")
+    near = np.minimum(centres - padded[left], padded[right + 1] - centres)
+    far = np.maximum(centres - values[0], values[-1] - centres)
+    near, far = np.where(near < np.inf, np.frexp(near)[1] - 1, LIMIT), np.where(far > 0, np.frexp(far)[1], -LIMIT)
+    if points.complete:
+        return near, far, right > left
+    return near - np.where((right > 0) & (left < values.size), _MARGIN, 1), far + 1, np.zeros(centres.shape, bool)
+
+
+class _Rows:
+    """The outline at each row's time. Columns are the outline's octaves."""
+
+    def __init__(self, outline: Outline, request: Request) -> None:
+        self.request, self.first = request, outline.octaves.start
+        owners, t = request.owners, request.times[:, None]
+        self.w = w = 2 * starts(outline.octaves)  # at the top of each octave
+        self.variances = request.column("sigma") ** 2 * request.times + request.column("blur")
+        brownian = np.minimum(np.sqrt(self.variances / 2)[:, None] * w, 1e100) ** 2 if self.variances.any() else 0.0
+        self.jumps = t * outline.spread[owners]
+        self.spread = self.jumps + brownian
+        jumps_expected = request.column("atom_rate") * request.times
+        self.log_atoms = np.where(jumps_expected < _NEGLIGIBLE_ATOM, -jumps_expected, -np.inf)
+        self.bulk = _first(self.spread >= np.minimum(1, jumps_expected / 2)[:, None])
+        self.log_size = -(t * outline.decay[owners] + brownian / 4)
+        if (atoms := self.log_atoms > -np.inf).any():
+            remnant = np.log(np.expm1(np.minimum(t * outline.remnant[owners], 700)))
+            relative = remnant + (self.log_atoms - np.log(-np.expm1(self.log_atoms)))[:, None]
+            self.log_size = np.where(atoms[:, None], np.minimum(relative, 0), self.log_size)
+        self.shifts = t * outline.velocity[owners]
+        gain = 0.0 if request.tail else _LOG2 * np.maximum(np.arange(w.size) - self.bulk[:, None], 0)
+        self.top = w.size - _first((self.log_size + gain > DEAD)[:, ::-1])  # one past the last live column
+
+    def offsets(self) -> np.ndarray:
+        """Centres about which the phase runs least, as the 16th differences weigh it; the origin, if it will do."""
+        alive = np.arange(self.w.size) < self.top[:, None]
+        weights = np.where(alive, self.w * np.exp(self.log_size / 16), 0.0)
+        shifts = np.where(alive, self.shifts, 0.0)
+        at_origin = np.abs(weights * shifts).max(axis=1)
+        movable = (at_origin > _TOLERATED_PHASE) & (self.log_atoms < DEAD)
+        if not movable.any():
+            return np.zeros(movable.size)
+        squares = (weights / weights.max(axis=1, keepdims=True)) ** 2
+        best = (squares * shifts).sum(axis=1) / squares.sum(axis=1)
+        gained = np.abs(weights * (shifts - best[:, None])).max(axis=1) < at_origin / 2
+        return np.where(movable & gained, best, 0.0)
+
+    def outermost(self, share: float) -> np.ndarray:
+        """The octave of x beyond which about this share of the law lies."""
+        level = share * np.minimum(1, -np.expm1(self.log_atoms))[:, None]
+        return 1 - self.first - _first(self.spread >= level)
+
+    def lowest(self, far: np.ndarray, offsets: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """The column below which the spectrum adds nothing, beside what it adds at the farthest distance."""
+        w, rows = self.w, np.arange(far.size)
+        column = np.maximum(np.minimum(np.minimum(-far - self.first, self.bulk), w.size - 1), 0)
+        symmetric, w = all(model.even for model in self.request.models), w[: column.max() + 1]
+        deviation = self.spread[:, : w.size] + (w / widths[:, None]) ** 2
+        if not symmetric:
+            deviation += np.abs(self.shifts[:, : w.size] - offsets[:, None]) * w
+        deviation = np.minimum(deviation, 1)
+        effect = (
+            deviation
+            if (self.request.tail or self.request.with_tail) and not symmetric
+            else deviation * (w / w[column][:, None])
+        )
+        return _first(effect > 1e-17 * deviation[rows, column][:, None]) - 1
+
+
+def _plan(stack: Stack, request: Request, depth: int) -> tuple[Plan, range]:
+    """A plan, and the octaves of w that the outline must cover for it to be sound."""
+    outline, points = stack.outline, request.points
+    rows, first, count = _Rows(outline, request), outline.octaves.start, len(outline.octaves)
+    origins = request.column("origin") * request.times
+    centres = origins + (0.0 if stack.even else rows.offsets())
+    offsets, bulk = centres - origins, first + rows.bulk
+    largest = np.array(
+        [
+            max(
+                [s.span.stop for s in model.sides if s.large_index == math.inf]
+                + [math.frexp(each.reach)[1] + 4 for each in model.rough],
+                default=-LIMIT,
+            )
+            for model in request.models
+        ]
+    )[request.owners]
+    if points.values is None:
+        far = np.maximum(rows.outermost(points.outwards), np.where(rows.jumps[:, -1] > 0, largest, -LIMIT))
+        near, hit = np.minimum(np.maximum(-bulk, largest - 24), far) - points.inwards, np.zeros(bulk.size, bool)
+        near = np.where(rows.top < count, np.minimum(near, -bulk - points.inwards), near)
+    else:
+        near, far, hit = _distances(points, centres)
+        if far.max() > 100 - bulk.min():  # so far out, only a power law is above 0
+            far = np.minimum(far, np.maximum(rows.outermost(1e-100), largest + 8))
+        far = np.where(far > -LIMIT, far, -bulk)
+    far = np.minimum(np.maximum(far, 32 - LIMIT), LIMIT - 80)
+    too_near = (near < _NEAREST) & points.complete
+    near = np.maximum(np.minimum(near, far - 1), _NEAREST)
+    tops = np.where(rows.top < count - 1, first + rows.top, 2 * LIMIT)
+    needed = band_stop(16) + 1 - near
+    whole = (tops <= needed + _ALLOWANCE) & (not points.complete)
+    start = int(np.where(whole, BAND_START + 1 - tops, near).min())
+    top = int(np.minimum(tops, np.where(whole, tops, band_stop(16) + 1 - start + _ALLOWANCE * points.complete)).max())
+    at_centre = hit & (tops + start > BAND_START + 1)
+    if at_centre.any():
+        top = max(top, int(np.minimum(np.minimum(bulk, LIMIT) + depth, tops)[at_centre].max()))
+    top = min(top, LIMIT)
+    widths = np.ldexp(1.0, np.minimum(np.minimum(bulk, tops - 4), LIMIT))
+    # Beside a diffusion, faint jumps keep their digits if just the Brownian part is taken out.
+    own = 1 / np.sqrt(rows.variances)
+    faint = (own < np.ldexp(1.0, np.minimum(tops, LIMIT) - 3)) & (
+        rows.jumps[np.arange(bulk.size), np.minimum(rows.bulk, count - 1)] < 1
+    )
+    widths = np.where(faint & (own <= np.ldexp(4.0, np.minimum(bulk, LIMIT))), own, widths)
+    stop = max(int(far.max()), start + 1)
+    low = max(
+        min(first + int(rows.lowest(np.full(bulk.size, stop), offsets, widths).min()), -stop - 8, top - 8), 8 - LIMIT
+    )
+    log_atoms = np.where(offsets == 0, rows.log_atoms, -np.inf)
+    plan = Plan(
+        range(low, top),
+        range(start, stop),
+        centres,
+        offsets,
+        widths,
+        rows.variances,
+        log_atoms,
+        tops,
+        at_centre,
+        points.complete,
+        bool(too_near.any()),
+    )
+    # An end that the outline did not reach is sought further out.
+    lower = low - (max(64, count) if low <= first or rows.bulk.min() == 0 else 0)
+    upper = top if (tops <= top).all() or top < outline.octaves.stop - 4 else top + _ALLOWANCE
+    return plan, range(max(lower, 8 - LIMIT), min(upper, LIMIT))
+
+
+def planned(
+    request: Request, resolution: int, depth: int = CENTRE_DEPTH, least: range = range(0)
+) -> tuple[Stack, Plan]:
+    """Widen the outline until it covers the plan that it gives, and the octaves ``least`` of w."""
+    values = request.points.values
+    scale = math.frexp(max(abs(values[0]), abs(values[-1])))[1] if values is not None else 0
+    light = all(side.large_index == math.inf for model in request.models for side in model.sides)
+    # A wide first guess costs a few rows next to nothing, and saves planning twice.
+    scale, inwards = min(max(scale, -200), 200), 104 if request.times.size <= 16 else 40
+    wanted = range(scale - inwards, scale + (104 if light and inwards > 40 else 80))
+    if least:
+        wanted = range(min(wanted.start, jumps_for(least).start), max(wanted.stop, jumps_for(least).stop))
+    while True:
+        stack = Stack(request.models, resolution, wanted)
+        plan, needed = _plan(stack, request, depth)
+        jumps, have = jumps_for(needed), stack.jumps
+        wanted = range(max(min(jumps.start, have.start), WIDEST.start), min(max(jumps.stop, have.stop), WIDEST.stop))
+        if wanted == have:
+            return stack, plan

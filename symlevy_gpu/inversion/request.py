@@ -1,0 +1,87 @@
+"""What a job asks of the inversion."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..backend import Array
+from ..backend.arrays import to_host
+from ..measure.model import Model
+
+_SAMPLE = 1024  # points that are brought to the host to plan a job
+
+
+@dataclass(frozen=True)
+class Points:
+    """Where results are wanted.
+
+    Attributes
+    ----------
+    values
+        Finite and sorted; or None for wherever the law has mass.
+    complete
+        Whether these are all. If not, they are a sample, and the tables are NaN where they are not known.
+    inwards, outwards
+        With no values: octaves by which a singular centre is approached, and the share of the law that may lie
+        beyond the tables.
+    """
+
+    values: np.ndarray | None = None
+    complete: bool = False
+    inwards: int = 40
+    outwards: float = 1e-7
+
+    @classmethod
+    def of(cls, x: Array) -> Points:
+        """From a vector on any device."""
+        stride = max(1, -(-x.shape[0] // _SAMPLE))
+        return cls.all_of(to_host(x[::stride]), complete=stride == 1)
+
+    @classmethod
+    def all_of(cls, x: np.ndarray, *, complete: bool = True) -> Points:
+        values = np.sort(x[np.isfinite(x)])
+        return cls(values, complete) if values.size else cls(inwards=0, outwards=1.0, complete=complete)
+
+
+@dataclass(frozen=True)
+class Request:
+    """A batch of rows, each a model at a time.
+
+    Attributes
+    ----------
+    owners
+        For each row, the index of its model.
+    aim
+        The error at which refinement stops. The caller judges what was reached.
+    tail
+        Tabulate P(X > x) - [x < centre], less any atom, in place of the density.
+    with_tail
+        Let a density's spectrum serve for that too, if it is asked for later.
+    """
+
+    models: Sequence[Model]
+    owners: np.ndarray
+    times: np.ndarray
+    points: Points
+    aim: float
+    tail: bool = False
+    with_tail: bool = False
+
+    @classmethod
+    def of(
+        cls, models: Sequence[Model], times: np.ndarray, points: Points, aim: float, *, tail: bool = False
+    ) -> Request:
+        """Every model at every time."""
+        owners = np.repeat(np.arange(len(models)), times.size)
+        return cls(models, owners, np.tile(times, len(models)), points, aim, tail)
+
+    def take(self, rows: np.ndarray) -> Request:
+        used, owners = np.unique(self.owners[rows], return_inverse=True)
+        return replace(self, models=[self.models[index] for index in used], owners=owners, times=self.times[rows])
+
+    def column(self, name: str) -> np.ndarray:
+        """An attribute of each row's model."""
+        return np.array([getattr(model, name) for model in self.models], float)[self.owners]

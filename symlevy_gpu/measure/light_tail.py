@@ -1,0 +1,68 @@
+"""How a rate dies when no power law describes it. A tilt needs this, because it lifts what had underflowed."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+_EXACT_FIT = 2e-11  # in log rate; a few hundred roundings of a logarithm near 700
+_STEEP = -10.0  # the exponential term must account for at least this much of the fall
+_SLOWING = 0.97  # a slope that shrinks by this factor over an octave has no positive limit; empirical
+_UNDERFLOW = 1e-100  # a rate that ends above this share of its largest value was ended on purpose, or by rounding
+_FULL_FALL = 35.0  # a rate that ends with less of a fall in its logarithm was cut off, and did not die
+
+
+@dataclass(frozen=True)
+class LightTail:
+    """The rate underflows at ``end``, and -log(rate) / y tends to ``decay``.
+
+    The decay is 0 for a tail slower than any exponential, and inf if no limit was found. If the tail is exponential,
+    ``fit`` continues its logarithm, and ``fit_error`` is the change with one term more or less.
+    """
+
+    end: float
+    decay: float
+    fit: np.ndarray | None = None
+    fit_error: np.ndarray | None = None
+    underflows: bool = True
+
+    def log_rate(self, y: np.ndarray) -> np.ndarray:
+        return np.full(y.shape, -np.inf) if self.fit is None else _basis(y / self.end) @ self.fit
+
+    def relative_error(self, y: np.ndarray) -> np.ndarray:
+        if self.fit_error is None:
+            return np.zeros(y.shape)
+        return np.minimum(np.abs(_basis(np.maximum(y / self.end, 1)) @ self.fit_error) * (y > self.end), 1)
+
+
+def _basis(ratio: np.ndarray) -> np.ndarray:
+    ratio = np.minimum(ratio, 1e200)
+    return np.stack([ratio, np.log(ratio), *(ratio**-power for power in range(5))], axis=-1)
+
+
+def _fitted(basis: np.ndarray, logs: np.ndarray, terms: int) -> np.ndarray:
+    """Least squares in the first terms, refined once, because they are nearly dependent."""
+    inverse = np.zeros(basis.shape[::-1])
+    inverse[:terms] = np.linalg.pinv(basis[:, :terms])
+    fit = inverse @ logs
+    return fit + inverse @ (logs - basis @ fit)
+
+
+def light_tail(y: np.ndarray, rates: np.ndarray) -> LightTail:
+    """From samples at increasing points, of which the last two live octaves are fitted."""
+    end = float(y[np.flatnonzero(rates)[-1]])
+    if rates[y == end][0] > _UNDERFLOW * rates[y > end / 2**20].max():
+        return LightTail(end, math.inf, underflows=False)
+    last = (y >= end / 4) & (y <= end)
+    ratio, logs = y[last] / end, np.log(rates[last])
+    if not (np.isfinite(logs).all() and logs[0] - logs[-1] > _FULL_FALL):
+        return LightTail(end, math.inf, underflows=False)
+    basis = _basis(ratio)
+    for terms, allowed in ((3, _EXACT_FIT / 20), (basis.shape[1], _EXACT_FIT)):  # few terms extrapolate far better
+        fit = _fitted(basis, logs, terms)
+        if np.max(np.abs(basis @ fit - logs)) < allowed and fit[0] < _STEEP:
+            return LightTail(end, -fit[0] / end, fit, fit - _fitted(basis, logs, 4 if terms == 3 else terms - 1))
+    slopes = -np.diff(logs) / np.diff(ratio)
+    return LightTail(end, 0.0 if slopes[-1] < _SLOWING * slopes[slopes.size // 2] else math.inf)

@@ -1,0 +1,77 @@
+"""Look for jumps, kinks and spikes that are too narrow for the logarithmic grid to notice.
+
+No sampling finds every spike. This grid is a dozen times finer, spans five decades about the measure's own scale,
+and passes through 0.11, 2.5, 37 and every other number of two digits, where people tend to put features.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from .ends import Function, checked
+
+_ORDER = 8
+_STENCIL = np.array([(-1) ** k * math.comb(_ORDER, k) for k in range(_ORDER + 1)]) / 2**_ORDER
+_SEGMENTS = np.array([[1.0], [2.0], [4.0]]) + np.array([[0.002], [0.004], [0.0125]]) * np.arange(-4, 505)
+# Four sums of all a segment's differences, with chirps for weights. They clear a smooth function cheaply.
+_MIXTURES = np.transpose(
+    [np.convolve(np.cos(np.arange(501) * (2.2 + k / 4 + np.arange(501) / 3000)), _STENCIL) for k in range(4)]
+)
+_ZOOM = np.linspace(-5, 5, 161)  # in steps of the coarser grid
+_NOISE = 1e-13  # differences below this share of a segment's values are rounding
+_NEGLIGIBLE = 1e-17  # beside the weightiest segment
+_MOST_SUSPECTS = 4
+
+
+@lru_cache(maxsize=8)
+def _grid(decade: int) -> np.ndarray:
+    return np.concatenate([_SEGMENTS * 10.0**power for power in range(decade - 3, decade + 2)])
+
+
+def _differences(values: np.ndarray) -> np.ndarray:
+    """The size of the high-order differences along each row, centred; 0 where they are not defined."""
+    rough = np.correlate(values.ravel(), _STENCIL, "same").reshape(values.shape)
+    rough[..., : _ORDER // 2] = rough[..., -_ORDER // 2 :] = 0
+    return np.abs(rough, out=rough)
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(values), values, 0.0)  # a removable singularity, or overflow that does no harm
+
+
+def rough_spots(function: Function, index: float, scale: float, limit: float, name: str) -> list[float]:
+    """Points below ``limit`` at which the sampling should check itself. Raises ValueError at a negative value."""
+    y = _grid(math.floor(math.log10(scale)))
+    if y[-1, -1] < limit:
+        values = function(y.ravel()).reshape(y.shape)
+    else:
+        values = np.full(y.shape, np.nan)
+        values[y < limit] = function(y[y < limit])
+    ratio, largest = y[:, 0] / scale, np.maximum(values[:, 0], values[:, -1])
+    weight = ratio**-index * np.minimum(ratio, 1) ** 2
+    weighted = weight * largest
+    if (
+        np.abs(values @ _MIXTURES).T * weight <= _NOISE / 10 * weighted + _NEGLIGIBLE * weighted.max()
+    ).all() and values.min() >= 0:
+        return []
+    rough = _differences(values)
+    if not (values.min() >= 0 and rough.max() < math.inf):
+        order = np.argsort(y.ravel())
+        checked(name, y.ravel()[order], np.minimum(_finite(values), 1e280).ravel()[order])
+        rough = _finite(rough)
+    largest, spots = _finite(values).max(axis=1), []
+    excess, floor = (rough.max(axis=1) - _NOISE * largest) * weight, _NEGLIGIBLE * (weight * largest).max()
+    for row in np.argsort(-excess)[:_MOST_SUSPECTS]:
+        if not excess[row] > floor:
+            break
+        spot, step = y[row, np.argmax(rough[row])], y[row, 1] - y[row, 0]
+        spots.append(float(spot))
+        for _ in range(2):  # a spike's foot may be all that was seen, so climb it
+            closer = spot + step * _ZOOM
+            closer = closer[closer < limit]
+            spot, step = closer[np.argmax(_finite(_differences(function(closer))))], closer[1] - closer[0]
+            spots.append(float(spot))
+    return spots

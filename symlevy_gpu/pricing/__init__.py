@@ -1,0 +1,5 @@
+"""Options under an exponential Lévy model."""
+
+from .european import Quote, european_price, european_quote
+
+__all__ = ["Quote", "european_price", "european_quote"]

@@ -1,0 +1,148 @@
+"""The rows of a text table, in blocks. NumPy's compiled reader takes every block that is regular."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..backend import progress
+from . import layout, numbers
+from .layout import Layout
+from .source import Source
+from .table import key
+
+_BLOCK = 2**20  # characters
+_WIDEST = 48  # characters of a cell that the compiled reader keeps
+_FEW = 64  # lines that are not worth halving again
+
+
+class Body:
+    def __init__(self, source: Source, encoding: str, found: Layout, notes: list[str]) -> None:
+        self._source, self._encoding, self._layout, self._notes = source, encoding, found, notes
+        self._width = len(found.header)
+
+    def _blocks(self) -> Iterator[list[str]]:
+        with self._source.text(self._encoding) as text:
+            for _ in itertools.islice(text, self._layout.first_line - 1):
+                pass
+            while lines := text.readlines(_BLOCK):
+                if "".join(lines).count('"') % 2:  # a quoted cell runs on
+                    lines += itertools.islice(text, 1)
+                progress.report(min(self._source.file.tell(), self._source.size) >> 20, (self._source.size >> 20) + 1)
+                yield lines
+
+    def _compiled(self, lines: list[str], wanted: dict[int, bool]) -> list[np.ndarray] | None:
+        """None unless every line is a row of the right width, with a number wherever one is wanted."""
+        delimiter, widths = self._layout.delimiter, self._layout.widths
+        kinds = [
+            "f8" if wanted.get(k) else f"U{min(_WIDEST, widths[k] + 4)}" if k in wanted else "S0"
+            for k in range(self._width)
+        ]
+        kinds += ["U1"] * self._layout.spare
+        with suppress(ValueError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            rows = np.loadtxt(
+                lines,
+                [(f"c{k}", kind) for k, kind in enumerate(kinds)],
+                None,
+                None if delimiter == " " else delimiter,
+                quotechar='"',
+                ndmin=1,
+            )
+            columns = [np.ascontiguousarray(rows[f"c{k}"]) for k in wanted]
+            cut = any(
+                each.dtype.kind == "U" and each.view(np.uint32).reshape(len(each), -1)[:, -1].any() for each in columns
+            )
+            spare = any((rows[f"c{k}"] != "").any() for k in range(self._width, len(kinds)))
+            if len(rows) == len(lines) and not (cut or spare) and "\n#" not in "\n" + "".join(lines):
+                return columns if any(wanted.values()) or self._all_data(columns) else None
+        return None
+
+    @staticmethod
+    def _all_data(columns: list[np.ndarray]) -> bool:
+        """Whether each row has a digit in some cell."""
+        codes = [each.view(np.uint32).reshape(len(each), -1) for each in columns]
+        return bool(np.any([((each - 48) < 10).any(axis=1) for each in codes], axis=0).all())
+
+    def _rows(self, lines: list[str], start: int) -> Iterator[tuple[int, list[str]]]:
+        try:
+            yield from layout.split(lines, self._layout.delimiter, start, strict=True)
+        except csv.Error as error:
+            raise ValueError(f"{self._source.name}, {error}") from None
+
+    def __call__(self, wanted: dict[int, bool]) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+        self._skipped: list[int] = []
+        self._words: list[tuple[int, list[str]]] = []  # rows of text, which are a footer unless data follows
+        self._ended = 0
+        parts: list[list[np.ndarray]] = []
+        start = self._layout.first_line
+        for lines in self._blocks():
+            parts += self._read(lines, start, wanted)
+            start += len(lines)
+            if self._ended:
+                break
+        if not sum(len(part[0]) for part in parts):
+            raise ValueError(f"{self._source.name} has no rows with numbers below its header")
+        self._note(self._skipped + [line for line, _ in self._words])
+        numbered, *columns = zip(*(part for part in parts if len(part[0])), strict=True)
+        joined = [
+            np.concatenate(
+                [each.astype(str) for each in pieces] if len({each.dtype.kind for each in pieces}) > 1 else pieces
+            )
+            for pieces in columns
+        ]
+        return np.concatenate(numbered), dict(zip(wanted, joined, strict=True))
+
+    def _note(self, skipped: list[int]) -> None:
+        notes = [f"{len(skipped)} row(s) of text skipped, the first being row {min(skipped)}"] if skipped else []
+        if self._ended:
+            notes = [f"another table starts at row {self._ended}; only the first was read"]
+        self._notes += [note for note in notes if note not in self._notes]
+
+    def _read(self, lines: list[str], start: int, wanted: dict[int, bool]) -> list[list[np.ndarray]]:
+        if self._ended:
+            return []
+        if not self._words and (columns := self._compiled(lines, wanted)):
+            return [[np.arange(start, start + len(lines)), *columns]]
+        middle = len(lines) // 2
+        if len(lines) > _FEW and not "".join(lines[:middle]).count('"') % 2:
+            return self._read(lines[:middle], start, wanted) + self._read(lines[middle:], start + middle, wanted)
+        kept = [row for line, cells in self._rows(lines, start) for row in self._sorted_out(line, cells)]
+        columns = [np.array([cells[k] for _, cells in kept], str) for k in wanted]
+        return [
+            [
+                np.array([line for line, _ in kept], int),
+                *(
+                    numbers.as_floats(each) if plain else each
+                    for each, plain in zip(columns, wanted.values(), strict=True)
+                ),
+            ]
+        ]
+
+    def _sorted_out(self, line: int, cells: list[str]) -> list[tuple[int, list[str]]]:
+        """The rows that this one adds: none, or itself after any rows of text that it shows to be no footer."""
+        width, header = self._width, self._layout.header
+        if self._ended:
+            return []
+        repeated = [name for name in map(key, cells) if name] == [name for name in map(key, header) if name]
+        if repeated and self._words:  # a title, and then the header again
+            self._ended = self._words[0][0]
+        elif repeated or layout.is_comment(cells):
+            self._skipped.append(line)
+        elif not (layout.is_data(cells) or all(map(numbers.is_missing, cells))) and (width > 1 or " " in cells[0]):
+            self._words.append((line, cells))
+        else:
+            rows, self._words = [*self._words, (line, cells)], []
+            for place, each in rows:
+                if len(each) < width or layout.used(each) > width:
+                    raise ValueError(
+                        f"{self._source.name}, row {place}: it has {max(len(each), layout.used(each))} cell(s) and the "
+                        f"header {width}; correct the row, and quote any number that holds the separator"
+                    )
+            return rows
+        return []
