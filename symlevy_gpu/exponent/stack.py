@@ -151,7 +151,8 @@ class Stack:
             if missed and order and (order == 2 or side.pivot is None):
                 error[row] += np.minimum((missed ** (1 / order) * w) ** order, 1e290)
             elif missed and not order:
-                error[row] += missed * np.maximum(1, w * 2.0**side.profile.first) ** side.small_index
+                scaled = w * 2.0**side.profile.first
+                error[row] += missed * np.where(scaled < 1, scaled**2, scaled**side.small_index)
             if (uncertainty := side.profile.large.index_error) and not side.tilt:
                 decay = side.large_index
                 error[row] += self.rates[row, -1, -1] * uncertainty / decay**2 * (1 + (uncertainty > 1e-13) / decay)
@@ -163,7 +164,9 @@ class Stack:
         spread = self._above + variance / 2
         forgets = _FORGETS + self.resolution.bit_length()
         # At the start of the octave w y < 1/2, where 1 - cos(w y) > 0.48 (w y)^2.
-        decay = 0.12 * variance + shifted(self._above, forgets, 0.0)
+        # From 1/2 to 4 it is above 0.12. Further on, a rate that the grid follows is too broad to fit in its valleys.
+        broad = self._above - shifted(self._above, 2, 0.0) + shifted(self._above, 1 + self.resolution.bit_length(), 0.0)
+        decay = 0.12 * variance + np.maximum(0.08 * broad, shifted(self._above, forgets, 0.0))
         remnant = shifted(self._under, forgets, self._under[:, -1:] + self._above[:, -1:])
         w, velocity = 1 / starts(self.jumps), self._velocity.copy()
         rounding = ROUNDING * spread

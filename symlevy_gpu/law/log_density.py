@@ -158,6 +158,17 @@ class LogDensity:
             return self._follow_slow_tail(side)
         z, lengths = self._outwards(side, max(self.core.table.end, 1e4 / limit))
         log_p, error = self(z)
+        if (first := int(np.argmax(error > _GOOD))) > 0 and log_p[first - 1] - log_p[first] > 3:
+            # The tail is far steeper than its distance from the middle suggests.
+            more = abs(z[first] - z[first - 1]) * 2.0 ** np.arange(-4, 4, 2 / _PER_OCTAVE)
+            more = more[side * (z[first - 1] + side * more - self.support[side > 0]) < 0]
+            z, lengths = (
+                np.append(z, z[first - 1] + side * more),
+                np.append(lengths, np.minimum(8 * more, lengths[first])),
+            )
+            order = np.unique(side * z, return_index=True)[1]
+            z, lengths = z[order], lengths[order]
+            log_p, error = self(z)
         if (error > _GOOD).any():
             farthest = np.abs(z - self._middle).max()
             scale = min(lengths[np.argmax(error > _GOOD) :].min(), lengths[0])
