@@ -66,9 +66,10 @@ class Stack:
         masses = self._padded(self.by_model(self._moments[..., 0]))
         beyond = self.by_model(self._closure_above()[:, None])
         self._above, self._under = onwards(masses) + beyond, before(masses)
-        self._velocity = np.zeros(masses.shape)
+        self._velocity = self._underflown = np.zeros(masses.shape)
         if self.skewed:
             self._side_velocities = self._velocities()
+            self._underflown = self._take_underflown()
             self._velocity = self.by_model(self._side_velocities, odd=True)
 
     def by_model(self, values: np.ndarray, *, odd: bool = False) -> np.ndarray:
@@ -115,6 +116,19 @@ class Stack:
                 velocities[row] += side.edge * log_step(resolution) * np.vdot(near, seam)
         return velocities
 
+    def _take_underflown(self) -> np.ndarray:
+        """Velocities too small for float64, in units of each octave's start. They are set to 0 among the others."""
+        lost = (np.abs(self._side_velocities) < 1e-280) & np.array([[side.pivot is None] for side in self.sides])
+        scaled = np.zeros(lost.shape)
+        if lost[:, 1:].any() and self.jumps.start < -200:
+            scaled[:, 1:] = log_grid.running(self._padded(self._moments[..., 1])[:, :-1, None], 1)[..., 0] / 2
+            self._side_velocities[lost] = 0
+        return self.by_model(np.where(lost, scaled, 0.0), odd=True)
+
+    def faint_phase(self, octaves: range) -> np.ndarray:
+        """By model and by octave of w: what its start times the velocity has lost to underflow."""
+        return self._underflown[:, -octaves.stop - self.jumps.start : -octaves.start - self.jumps.start][:, ::-1] / 2
+
     @cached_property
     def roughness(self) -> np.ndarray:
         """By side and by octave of y: how far the rate may be from what its samples suggest."""
@@ -148,11 +162,13 @@ class Stack:
         error, w = np.zeros((len(self.sides), len(self.jumps))), 1 / starts(self.jumps)
         for row, side in enumerate(self.sides):
             order, _, missed = side.profile.remainder
-            if missed and order and (order == 2 or side.pivot is None):
-                error[row] += np.minimum((missed ** (1 / order) * w) ** order, 1e290)
-            elif missed and not order:
-                scaled = w * 2.0**side.profile.first
-                error[row] += missed * np.where(scaled < 1, scaled**2, scaled**side.small_index)
+            if missed and (order != 1 or side.pivot is None):
+                # At frequencies that see the jumps below the samples, it is an error in their rate.
+                scaled, first = w * 2.0**side.profile.first, side.profile.first
+                growth = np.where(scaled < 1, scaled ** (order or 2), scaled**side.small_index)
+                error[row] += np.minimum(
+                    math.ldexp(missed, min(-order * first, LIMIT - math.frexp(missed)[1])) * growth, 1e290
+                )
             if (uncertainty := side.profile.large.index_error) and not side.tilt:
                 decay = side.large_index
                 error[row] += self.rates[row, -1, -1] * uncertainty / decay**2 * (1 + (uncertainty > 1e-13) / decay)

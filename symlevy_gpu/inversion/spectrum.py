@@ -83,6 +83,8 @@ def spectrum(
         gaussian,
         np.where(alive, (t * velocity - plan.offsets[:, None]) * w, 0.0),
     ]
+    if stack.skewed:
+        packed[-1] += t * stack.faint_phase(octaves)[owners]
     rounding, roughness = outline.rounding[owners, columns], outline.roughness[owners, columns]
     if has_atoms := bool((plan.log_atoms > -np.inf).any()):
         # Where most jumps are above 1 / w, psi + activity is small, and is formed without cancelling.

@@ -148,6 +148,14 @@ class LogDensity:
             inwards = room / 2 * 2.0 ** -np.arange(0, max(1, math.log2(room / 2 / closest)), 2 / _PER_OCTAVE)
             z = np.append(z[distances < room / 2], end - side * inwards)
             distances = np.append(distances[distances < room / 2], inwards)
+        elif side * (self.centre - self._middle) > 0:  # the way leads past the centre, where the law may be sharp
+            near = distances[distances < abs(self.centre - self._middle) / 4][::2]
+            z, distances = (
+                np.concatenate([z, self.centre - near, self.centre + near]),
+                np.concatenate([distances, near, near]),
+            )
+            order = np.unique(side * z, return_index=True)[1]
+            z, distances = z[order], np.minimum(distances, np.maximum(np.abs(z - self.centre), self.nearest))[order]
         weight = self._views[0](z)[0] + np.log(distances)
         start = min(np.flatnonzero(weight > weight.max() - 1)[0 if math.isfinite(end) else -1], z.size - 2)
         return z[start:], distances[start:]

@@ -7,6 +7,7 @@ function. It is least at the saddle point K'(theta) = x. A plain sum over the sa
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -55,11 +56,22 @@ class Chernoff:
         kept = np.append(True, (levels - tilts * means)[:-1] > depth) & np.isfinite(levels)
         self.tilts, self.levels = tilts[kept], levels[kept]
 
+    @classmethod
+    def cumulants(cls, model: Model, sign: int, least: float, most: float) -> tuple[np.ndarray, np.ndarray]:
+        """Some tilts in this range, and K at t = 1 for each, drift and atom included."""
+        own = cls.__new__(cls)
+        own._model, own._t, own._sign = replace(model, blur=1e-300), 1.0, sign  # a blur leaves no atom
+        own._gather(most)
+        most = min(most, own._reliable)
+        tilts = np.geomspace(min(least, most / 2), most, 16)
+        return tilts, own._at(tilts)[0]
+
     def _gather(self, most: float) -> None:
         """Nodes, with log masses and compensated shares; and the drift, the variance and the mass that lie beyond."""
         model, self._reliable = self._model, math.inf
         nodes: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = [(np.zeros(0),) * 3]
         self._drift, self._variance, self._lost = self._sign * model.drift, model.sigma**2, 0.0
+        self._small = 0.0  # the mass below the nodes, if it is finite
         for side in model.two_sides():
             direction, resolution = side.sign * self._sign, side.profile.resolution
             lifted = side if direction < 0 else side.lifted(min(most, side.tilt_limit * (1 - 1e-9)))
@@ -74,6 +86,9 @@ class Chernoff:
             order = 1 if side.pivot is None else 2
             below = math.exp(logs[0] + order * math.log(y[0])) / math.expm1(
                 min(700, (order - side.small_index) * log_step(resolution))
+            )
+            self._small += math.exp(logs[0]) / math.expm1(
+                min(700, max(-side.small_index, 1e-300) * log_step(resolution))
             )
             self._drift += direction * below * (order == 1)
             self._variance += below * (order == 2)
@@ -107,7 +122,7 @@ class Chernoff:
         z, masses = tilts[:, None] * y, np.exp(self._logs)
         grown = np.exp(np.clip(self._logs + z, -700, 600))
         if model.atom_rate * t < 700 and not model.known:
-            count = t * grown.sum(axis=1)
+            count = t * (grown.sum(axis=1) + self._small + self._lost * (tilts == 0))
             share = -np.expm1(-count)
             return count - model.atom_rate * t + np.log(share), t * (grown @ y) / share
         small = np.abs(z) < 1e-3

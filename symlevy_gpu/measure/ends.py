@@ -111,7 +111,7 @@ class Scan:
         if steady >= 2 * _BASELINE and not whole:
             steady = self._straight_for(values[: steady + 1], noise)
             span = max(1, min(steady, int(450 / max(abs(slope), 1e-3))))  # the ratio must stay in range
-            slope, error = math.log2(values[span] / values[0]) / (2 * span), noise[0] / span + 1e-16 * abs(slope)
+            slope, error = math.log2(values[span] / values[0]) / (2 * span), noise[0] / (3 * span) + 1e-16 * abs(slope)
         index = self._index - inwards * slope
         if steady < 2 * _BASELINE:
             steady, error = 0, max(error, noise[0])
