@@ -21,7 +21,7 @@ def _field(path: Path, name: str) -> int:
 
 
 def free_bytes(backend: Backend) -> int:
-    """Memory available to this backend. On the host, a container's limit counts."""
+    """Memory available to this backend. On the host, a container's limit and the process's own count."""
     if backend.is_cupy:
         with backend.active():
             return cuda.free_bytes()
@@ -33,7 +33,13 @@ def free_bytes(backend: Backend) -> int:
     for folder, limit, used in _CGROUPS:
         with suppress(OSError, ValueError, StopIteration):
             limits.append(int(Path(folder, limit).read_text()) - _field(Path(folder, "memory.stat"), used))
-    return min(limits)
+    with suppress(ImportError, OSError, StopIteration):  # ulimit -v and ulimit -d
+        import resource
+
+        for kind, used in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
+            if (allowed := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                limits.append(allowed - 1024 * _field(Path("/proc/self/status"), used))
+    return max(0, min(limits))
 
 
 def require(backend: Backend, needed: float, job: str) -> None:

@@ -13,13 +13,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..backend import HOST, AccuracyError
+from ..backend.caching import cached_property
 from ..inversion import Inverse, Points, Request, invert
 from ..kernels import Query, lookup
 from ..law.curves import Curves
 from ..measure.model import Model
 
 _TOL, _AIM = 1e-8, 1e-10
-_RELATIVE = 1e-6  # the estimated error of one density past which the tails are followed
+_RELATIVE = 1e-5  # the estimated error of one density past which the tails are followed
 _NODES, _WEIGHTS = (np.polynomial.legendre.leggauss(16) + np.array([[1], [0]])) / 2
 _CUSPED = 2.0  # a spectrum that falls more slowly than w to minus this makes a cusp
 
@@ -59,10 +60,11 @@ class Candidate:
         self._atom, self._nearest = float(inverse.atoms[0]), 2.0**inverse.table.first
         # With no diffusion the spectrum ends as w to minus this power, if that is finite at all.
         power = math.inf
-        if not model.sigma and inverse.centres[0] == 0 and model.sides:
+        if not model.sigma and inverse.centres[0] == 0 and model.sides and model.atom_rate == math.inf:
             w = np.array([2.0**-26 * inverse.table.end])
             power = dt * sum(math.exp(side.profile.log_rate(w)[0]) * (1 if side.sign else 2) for side in model.sides)
         self.unbounded = power <= 1 or self._atom > 1e-18
+        self.just_an_atom = model.atom_rate < math.inf and all(side.small_index <= -1 for side in model.sides)
         # Of the paths, those that make the singularity: with finite activity, the ones with hardly a jump.
         self.singular_share = self._atom if model.atom_rate < math.inf else float(power < _CUSPED)
 
@@ -90,7 +92,12 @@ class Candidate:
             total += masses[-2] * math.log(4) / math.log(masses[-1] / masses[-2])
         return float(total)
 
-    def log_density(self, x: np.ndarray) -> np.ndarray:
+    @cached_property
+    def mean(self) -> float:
+        return self.centre + (0.0 if self._model.even else self._dt * self._model.cumulant(1))
+
+    def log_density(self, x: np.ndarray, floor: float = -math.inf) -> np.ndarray:
+        """If their sum is sure to be below ``floor``, upper bounds will do."""
         x = x - self.centre
         values, errors = self._density(x)
         logs, far = np.log(values), ~(errors <= _RELATIVE * values)
@@ -98,21 +105,23 @@ class Candidate:
             low, high = self._inverse.support[0]
             if x.min() < low or x.max() > high:
                 raise AccuracyError("an observation lies outside the support")
+            if (bounds := np.log(values + errors + 1e-300)).sum() < floor:
+                return bounds
             self._curves = self._curves or Curves(self._model, self._dt, _TOL)
             logs[far] = lookup(HOST, self._curves.density, Query.LOG, x[far])[0]
         return logs
 
-    def log_likelihoods(self, x: np.ndarray, loc: float, radius: float) -> np.ndarray:
+    def log_likelihoods(self, x: np.ndarray, loc: float, radius: float, floor: float) -> np.ndarray:
         """Of ``x - loc``. Those with |x| below ``radius`` get the window's mean density."""
         if not radius:
-            return self.log_density(x - loc)
+            return self.log_density(x - loc, floor)
         inside, logs = np.abs(x) < radius, np.empty(x.size)
-        logs[~inside] = self.log_density(x[~inside] - loc)
         ends = [end - loc - self.centre for end in (-radius, radius)]
         mass = self._atom * (ends[0] < 0 < ends[1]) + sum(
             sign * np.sign(end) * self._mass_to(end) for sign, end in zip((-1, 1), ends, strict=True) if end
         )
         logs[inside] = np.log(mass / (2 * radius))
+        logs[~inside] = self.log_density(x[~inside] - loc, floor - logs[inside].sum())
         return logs
 
     def extrapolates(self, x: np.ndarray) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..families import stable, student
 from .starts import HINTS, Hint, Sketch
 
 _OPTIONS = "drift", "parameterization"  # of the built-in families; they are no parameters unless named
@@ -57,7 +58,7 @@ def _limits(name: str, pair: Any) -> tuple[float, float]:
     return low, high
 
 
-def _axis(name: str, hint: Hint, start: float | None, limits: tuple[float, float]) -> Axis:
+def axis_of(name: str, hint: Hint, start: float | None, limits: tuple[float, float]) -> Axis:
     if start is not None and not limits[0] <= start <= limits[1]:
         raise ValueError(f"the start of {name}, {start:g}, is outside its bounds {limits}")
     low, high = max(hint.low, limits[0]), min(hint.high, limits[1])
@@ -83,10 +84,16 @@ def _plain_hint(name: str, start: Any, limits: tuple[float, float]) -> Hint:
     return Hint(start, abs(start) or (width / 4 if math.isfinite(width) else 1.0))
 
 
+def located_by_mean(family: Callable[..., Any]) -> bool:
+    """Whether the search moves the law's mean, and not its origin, which a change of skew would carry far away."""
+    return family in HINTS and family not in (stable, student)
+
+
 def arrange(
     family: Callable[..., Any], sketch: Sketch, start: Any, fixed: Any, bounds: Any
 ) -> tuple[list[str], dict[str, Any], list[Axis]]:
     """The family's parameter names, the fixed values, and the free axes. "loc", if free, is the last axis."""
+    built_in = getattr(family, "starts_like", family)  # a family that only adds a cutoff or a tilt to it
     try:
         signature = inspect.signature(family).parameters
     except (TypeError, ValueError):
@@ -96,7 +103,7 @@ def arrange(
         for name, each in signature.items()
         if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
         and not (
-            family in HINTS and name in _OPTIONS and not any(name in (each or ()) for each in (start, fixed, bounds))
+            built_in in HINTS and name in _OPTIONS and not any(name in (each or ()) for each in (start, fixed, bounds))
         )
     }
     if any(each.kind == each.VAR_KEYWORD for each in signature.values()):
@@ -107,12 +114,12 @@ def arrange(
     names = [*defaults, "loc"]
     start, fixed, bounds = (_numbers(*each, names) for each in ((start, "start"), (fixed, "fixed"), (bounds, "bounds")))
     start = {name: checks.number(value, f"the start of {name}") for name, value in start.items()}
-    for name in ("loc", *(names if family in HINTS else ())):
+    for name in ("loc", *(names if built_in in HINTS else ())):
         if name in fixed:
             fixed[name] = checks.number(fixed[name], name)
 
-    hints = HINTS[family](sketch, start | fixed) if family in HINTS else {}
-    hints["loc"] = Hint(sketch.median, sketch.half_spread)
+    hints = HINTS[built_in](sketch, start | fixed) if built_in in HINTS else {}
+    hints["loc"] = Hint(sketch.mean if located_by_mean(family) else sketch.median, sketch.half_spread)
     held = getattr(family, "keywords", {})  # a functools.partial has chosen these
     axes = []
     for name in names:
@@ -120,10 +127,10 @@ def arrange(
         not_a_number = default is not inspect.Parameter.empty and (
             isinstance(default, bool) or not np.isreal(default) or default is None
         )
-        if name not in start | bounds and (name in held or not_a_number or (family in HINTS and name not in hints)):
+        if name not in start | bounds and (name in held or not_a_number or (built_in in HINTS and name not in hints)):
             fixed.setdefault(name, default)
         if name not in fixed:
             limits = _limits(name, bounds.get(name, (None, None)))
             hint = hints.get(name) or _plain_hint(name, start.get(name, default), limits)
-            axes.append(_axis(name, hint, start.get(name), limits))
+            axes.append(axis_of(name, hint, start.get(name), limits))
     return names[:-1], fixed, axes

@@ -30,6 +30,9 @@ class Sketch:
     half_spread: float
     variance: float
     kurtosis: float
+    mean: float
+    least: float
+    skewness: float
 
     @classmethod
     def of(cls, data: np.ndarray, dt: float) -> Sketch:
@@ -39,7 +42,16 @@ class Sketch:
         scaled = (data - data.mean()) / typical
         variance = float(np.mean(scaled**2))
         kurtosis = float(np.clip(np.mean(scaled**4) / variance**2 - 3, 0.3, 300))
-        return cls(dt, median, max((third - first) / 2, 1e-9 * typical), variance * typical**2, kurtosis)
+        return cls(
+            dt,
+            median,
+            max((third - first) / 2, 1e-9 * typical),
+            variance * typical**2,
+            kurtosis,
+            float(data.mean()),
+            float(data.min()),
+            float(np.mean(scaled**3) / variance**1.5),
+        )
 
 
 Known = dict[str, float]
@@ -75,7 +87,11 @@ def _tempered_stable(data: Sketch, known: Known) -> Hints:
 
 def _stable(data: Sketch, known: Known) -> Hints:
     alpha = known.get("alpha", max(1.0, 1.9 - 0.1 * math.sqrt(data.kurtosis)))
-    return {"alpha": Hint(alpha, 1, 0.1, 2), "scale": Hint(data.half_spread * data.dt ** (-1 / max(alpha, 0.1)))}
+    scale = Hint(data.half_spread * data.dt ** (-1 / max(alpha, 0.1)))
+    skew = (
+        {} if alpha == 2 else {"beta": Hint(0, 1, -1, 1)}
+    )  # a Gaussian has none, and a parameter with no hint is held
+    return {"alpha": Hint(alpha, 1, 0.1, 2), "scale": scale, **skew}
 
 
 def _meixner(data: Sketch, known: Known) -> Hints:
@@ -94,6 +110,51 @@ def _merton(data: Sketch, known: Known) -> Hints:
     }
 
 
+def _kou(data: Sketch, known: Known) -> Hints:
+    normal = _merton(data, known)
+    eta = Hint(math.sqrt(2) / normal["jump_std"].start)
+    return {"sigma": normal["sigma"], "rate": normal["rate"], "p": Hint(0.5, 1, 0, 1), "eta_up": eta, "eta_down": eta}
+
+
+def _kobol(data: Sketch, known: Known) -> Hints:
+    hints: Hints = {}
+    for side in ("up", "down"):
+        hints |= dict(
+            zip(
+                (f"c_{side}", f"decay_{side}", f"alpha_{side}"),
+                _tempered(data, known.get(f"alpha_{side}", 0.7)),
+                strict=True,
+            )
+        )
+    return hints
+
+
+def _positive_mean(data: Sketch, known: Known, skewness: float) -> float:
+    """The distance from the end of the support to the mean, for a law whose skewness is ``skewness`` std / mean."""
+    if "loc" in known and known["loc"] < data.least:
+        return data.mean - known["loc"]
+    return max(skewness * math.sqrt(data.variance) / max(data.skewness, 0.2), 1.2 * (data.mean - data.least))
+
+
+def _gamma_process(data: Sketch, known: Known) -> Hints:
+    mean = _positive_mean(data, known, 2)
+    return {"shape": Hint(mean**2 / data.variance / data.dt), "rate": Hint(mean / data.variance)}
+
+
+def _inverse_gaussian(data: Sketch, known: Known) -> Hints:
+    mean = _positive_mean(data, known, 3)
+    return {"mean": Hint(mean / data.dt), "shape": Hint(mean**3 / data.variance / data.dt**2)}
+
+
+def _generalized_hyperbolic(data: Sketch, known: Known) -> Hints:
+    return {"lam": Hint(-0.5, 1, -30, 30), **_normal_inverse_gaussian(data, known)}
+
+
+def _student(data: Sketch, known: Known) -> Hints:
+    df = known.get("df", 3 + 6 / data.kurtosis)
+    return {"df": Hint(df, None, 0.1, 200), "scale": Hint(1.4 * data.half_spread / max(data.dt, math.sqrt(data.dt)))}
+
+
 HINTS: dict[Callable[..., object], Callable[[Sketch, Known], Hints]] = {
     families.variance_gamma: _variance_gamma,
     families.normal_inverse_gaussian: _normal_inverse_gaussian,
@@ -102,4 +163,10 @@ HINTS: dict[Callable[..., object], Callable[[Sketch, Known], Hints]] = {
     families.stable: _stable,
     families.meixner: _meixner,
     families.merton: _merton,
+    families.kou: _kou,
+    families.kobol: _kobol,
+    families.gamma_process: _gamma_process,
+    families.inverse_gaussian: _inverse_gaussian,
+    families.generalized_hyperbolic: _generalized_hyperbolic,
+    families.student: _student,
 }
