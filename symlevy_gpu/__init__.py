@@ -1,74 +1,31 @@
-"""The laws of Lévy processes, from the Lévy measure alone, on NumPy or CuPy."""
+"""The laws of Lévy processes, from the Lévy measure alone, on NumPy or CuPy.
 
-from .backend import AccuracyError, AccuracyWarning, BackendError, SizeError
-from .backend.threads import get_num_threads, set_num_threads
-from .constructors import from_exponent, from_measure, from_table
-from .density import solve
-from .evolution import Evolution, evolve
-from .families import (
-    cgmy,
-    gamma_process,
-    generalized_hyperbolic,
-    inverse_gaussian,
-    kobol,
-    kou,
-    meixner,
-    merton,
-    normal_inverse_gaussian,
-    stable,
-    student,
-    tempered_stable,
-    variance_gamma,
-)
-from .fitting import Fit, FitWarning, fit
+Nothing heavy is imported until a name is used, so that the command can take Ctrl-C quietly from its first moment.
+"""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
 from .formats import register_former_modules
-from .law import Law
-from .paper import solve_tanaka
-from .pricing import Quote, european_price, european_quote
-from .process import LevyProcess
-from .solution import Solution
-from .sweeps import Sweep, SweepWarning, sweep
 
+if TYPE_CHECKING:
+    from .public import *  # noqa: F403
+
+__version__ = "0.2.0"
 register_former_modules()
 
-__version__ = "0.1.0"
-__all__ = [
-    "AccuracyError",
-    "AccuracyWarning",
-    "BackendError",
-    "Evolution",
-    "Fit",
-    "FitWarning",
-    "Law",
-    "LevyProcess",
-    "Quote",
-    "SizeError",
-    "Solution",
-    "Sweep",
-    "SweepWarning",
-    "cgmy",
-    "european_price",
-    "european_quote",
-    "evolve",
-    "fit",
-    "from_exponent",
-    "from_measure",
-    "from_table",
-    "gamma_process",
-    "generalized_hyperbolic",
-    "get_num_threads",
-    "inverse_gaussian",
-    "kobol",
-    "kou",
-    "meixner",
-    "merton",
-    "normal_inverse_gaussian",
-    "set_num_threads",
-    "solve",
-    "solve_tanaka",
-    "stable",
-    "student",
-    "sweep",
-    "tempered_stable",
-    "variance_gamma",
-]
+
+def __getattr__(name: str) -> Any:
+    if name.isidentifier() and not name.startswith("_") and find_spec(f".{name}", __name__):
+        return import_module(f".{name}", __name__)
+    if name == "__all__" or not name.startswith("_"):
+        public = import_module(".public", __name__)
+        globals().update({each: getattr(public, each) for each in (*public.__all__, "__all__")})
+    if name not in globals():
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*__getattr__("__all__"), *globals()})

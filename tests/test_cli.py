@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+import symlevy_gpu as sl
 from symlevy_gpu.backend import cuda
 from symlevy_gpu.cli import console, main, plots
 from symlevy_gpu.cli.formula import Formula
@@ -162,3 +163,94 @@ def test_only_auto_falls_back_and_it_says_so(run, monkeypatch):
     assert status == 0 and "running on the CPU: no driver" in error
     status, _, error = run(*LAPLACE, "--x", "1", "--backend", "cupy")
     assert status == 1 and "unavailable: no driver" in error
+
+
+def test_two_sides_breaks_and_tables(run, tmp_path):
+    gamma = ["--nu", "exp(-lambda*y)/y", "--nu-left", "0", "--truncation", "0", "--param", "lambda=2"]
+    result = json.loads(run("solve", *gamma, "--t", "2", "--x", "-1", "1", "--json")[1])
+    assert result["p"][0] == pytest.approx([0, stats.gamma.pdf(1, 2, scale=0.5)])
+    (tmp_path / "nu.csv").write_text("y,nu\n-1,0.5\n1,0.5\n")
+    rest = ["--sigma", "0.1", "--t", "1", "--x", "0.3", "--json"]
+    stepped = run("solve", "--nu", "(1+sign(1-abs(y)))/4", "--breaks", "-1", "1", *rest)[1]
+    assert json.loads(run("solve", "--table", "nu.csv", *rest)[1])["p"][0] == pytest.approx(json.loads(stepped)["p"][0])
+    (tmp_path / "nu.csv").write_text("y,nu\n0,1\n2,1\n1,1\n")
+    assert "row 4: y is not sorted" in run("solve", "--table", "nu.csv", *rest)[2]
+
+
+def test_quantiles_samples_and_atoms(run):
+    result = json.loads(run(*LAPLACE, "--what", "ppf", "--q", "0.1", "0.9", "--json")[1])
+    assert result["x"][0] == pytest.approx(stats.laplace.ppf([0.1, 0.9]))
+    run(*LAPLACE, "--what", "sample", "--seed", "1", "--out", "s.csv", "--plot", "s.png")
+    assert stats.kstest(np.loadtxt("s.csv", delimiter=",", skiprows=1)[:, 1], "laplace").pvalue > 0.01
+    assert run("solve", "--model", "merton", "sigma=0", "rate=1", "jump_std=1", "--t", "1", "--plot", "a.svg")[0] == 0
+    heavy = json.loads(run("solve", "--model", "stable", "alpha=0.5", "--t", "1", "--json")[1])
+    assert np.count_nonzero(np.array(heavy["p"]) > np.max(heavy["p"]) / 2) > 10
+
+
+@pytest.mark.parametrize("name", ["p.csv", "p.npz"])
+def test_evolve_takes_the_output_of_solve(run, name):
+    run(*LAPLACE, "--out", name)
+    result = json.loads(run("evolve", name, *LAPLACE[1:], "--json")[1])
+    x = np.abs(result["x"])
+    assert np.abs(result["u"][0] - (1 + x) * np.exp(-x) / 4).max() / 0.5 <= result["error"] < 0.05
+
+
+def test_fit_takes_the_flags_of_a_process(run):
+    np.save("r.npy", stats.norm.rvs(0, 2, 300, random_state=1))
+    status, out, _ = run(
+        "fit", "r.npy", "--mu", "exp(-y)*1e-9", "--gamma", "1", "--sigma", "s", "--start", "s=1", "--dt", "1/4"
+    )
+    assert (
+        status == 0
+        and "per unit of time" in out
+        and float(out.splitlines()[2].split()[1]) == pytest.approx(2 * np.load("r.npy").std(), rel=1e-3)
+    )
+    assert "alpha" in run("fit", "r.npy", "--model", "nig", "beta=0", "--tilt", "0.01")[1]
+
+
+def test_survival_and_exotic_prices(run):
+    result = json.loads(
+        run("survival", "--model", "stable", "alpha=2", "--upper", "1", "--t", "1", "--json", "--plot", "s.png")[1]
+    )
+    assert result["survival"] == pytest.approx([special.erf(0.5)], abs=1e-8)
+    common = [
+        "price",
+        "--model",
+        "cgmy",
+        "C=1",
+        "G=5",
+        "M=5",
+        "Y=1.5",
+        "--spot",
+        "100",
+        "--strike",
+        "80",
+        "--maturity",
+        "1",
+        "--rate",
+        "0.1",
+    ]
+
+    def price(*extra):
+        return json.loads(run(*common, "--kind", "put", "--json", *extra)[1])["price"][0]
+
+    assert price("--exercise", "bermudan", "--dates", "10") == pytest.approx(28.829781986, abs=1e-6)
+    assert price("--lower", "50", "--dates", "4") + price(
+        "--lower", "50", "--dates", "4", "--knock", "in"
+    ) == pytest.approx(price())
+    assert "needs --dates" in run(*common, "--exercise", "bermudan")[2]
+
+
+@pytest.mark.parametrize("column", ["price", "IV"])
+def test_calibrate(run, tmp_path, column):
+    strike, days = (each.ravel() for each in np.meshgrid([85, 95, 100, 105, 115], [73, 365]))
+    values = sl.european_price(sl.normal_inverse_gaussian(12, 0.4, -4), 100, strike, days / 365, 0.02)
+    values = values if column == "price" else 100 * sl.implied_volatility(values, 100, strike, days / 365, 0.02)
+    np.savetxt(
+        "q.csv", np.column_stack([strike, days, values]), delimiter=",", header=f"Strike,Days,{column}", comments=""
+    )
+    out = run(
+        "calibrate", "q.csv", "--model", "nig", "--spot", "100", "--rate", "0.02", "--plot", "smile.png", "--json"
+    )[1]
+    assert json.loads(out)["params"] == pytest.approx({"alpha": 12, "delta": 0.4, "beta": -4}, rel=1e-6)
+    assert (tmp_path / "smile.png").stat().st_size > 10_000

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import symlevy_gpu as sl
 from symlevy_gpu.fitting import ascent
@@ -92,3 +92,55 @@ def test_failure_to_converge_is_reported(monkeypatch):
 def test_bad_input(changes, words):
     with pytest.raises(ValueError, match=words):
         sl.fit(**{"family": sl.stable, "data": np.arange(20.0)} | changes)
+
+
+def nasdaq(year):
+    from arch.data import nasdaq
+
+    return np.diff(np.log(nasdaq.load()["Adj Close"].to_numpy()))[250 * year : 250 * (year + 1)]
+
+
+@pytest.mark.parametrize("dt", [1, 1 / 252])
+def test_a_maximum_on_the_edge_is_named_at_any_dt(dt):
+    with pytest.warns(sl.FitWarning, match="edge of the family, where it is one-sided"):
+        result = sl.fit(sl.normal_inverse_gaussian, nasdaq(3), dt)
+    assert result.converged and result.edge == "one-sided" and result.log_likelihood > 608.58
+    assert result.located.at(dt).mean() == pytest.approx(nasdaq(3).mean(), rel=1e-2)
+    with pytest.warns(sl.FitWarning, match="where it is Gaussian"):
+        sl.fit(sl.tempered_stable, np.linspace(-1, 1, 200), dt)
+
+
+@pytest.mark.filterwarnings("ignore::symlevy_gpu.FitWarning")
+def test_cgmy_on_one_year():
+    assert sl.fit(sl.cgmy, nasdaq(3)).log_likelihood > 609
+
+
+@pytest.mark.parametrize(
+    ("family", "true"),
+    [
+        (sl.stable, {"alpha": 1.0, "scale": 2, "beta": 0.6}),
+        (sl.kou, {"sigma": 0.1, "rate": 0.5, "p": 0.3, "eta_up": 2, "eta_down": 1}),
+        (sl.gamma_process, {"shape": 4, "rate": 2}),
+        (sl.inverse_gaussian, {"mean": 1, "shape": 3}),
+        (sl.student, {"df": 3, "scale": 2}),
+    ],
+)
+def test_two_sided_families_need_no_start(family, true):
+    result = sl.fit(family, family(**true).at(1).rvs(3000, rng=3))
+    assert_recovered(result, true)
+    np.testing.assert_allclose(np.sqrt(np.diag(result.covariance)), list(result.stderr.values()))
+    assert all(name in str(result) for name in true)
+
+
+def test_a_family_for_scipy():
+    gamma, data = sl.scipy_family(sl.gamma_process, rate=1), stats.gamma.rvs(3, size=200, random_state=0)
+    assert gamma(3, scale=2).sf(5) == pytest.approx(stats.gamma.sf(2.5, 3)) and gamma.support(3, 1) == (1, np.inf)
+    assert gamma.stats(3) == pytest.approx((3, 3)) and np.isnan(gamma.pdf(1, -1))
+
+    def local(objective, bounds, **_):
+        return optimize.minimize(objective, np.mean(bounds, axis=1), method="Nelder-Mead", bounds=bounds)
+
+    found = stats.fit(gamma, data, {"shape": (1, 6)}, optimizer=local).params.shape
+    assert found == pytest.approx(stats.gamma.fit(data, floc=0, fscale=1)[0], rel=1e-3)
+    known = {"shape": 3, "loc": 0, "scale": 1}
+    assert stats.goodness_of_fit(gamma, data, known_params=known, n_mc_samples=19).statistic < 3

@@ -23,10 +23,11 @@ def python(code):
 
 def test_public_names():
     assert " ".join(sl.__all__) == (
-        "AccuracyError AccuracyWarning BackendError Evolution Fit FitWarning Law LevyProcess Quote SizeError Solution "
-        "Sweep SweepWarning cgmy european_price european_quote evolve fit from_exponent from_measure from_table "
-        "gamma_process generalized_hyperbolic get_num_threads inverse_gaussian kobol kou meixner merton "
-        "normal_inverse_gaussian set_num_threads solve solve_tanaka stable student sweep tempered_stable variance_gamma"
+        "AccuracyError AccuracyWarning BackendError Calibration Evolution Fit FitWarning Law LevyProcess Quote "
+        "SizeError Solution Sweep SweepWarning american_price barrier_price calibrate cgmy european_price "
+        "european_quote evolve fit from_exponent from_measure from_table gamma_process generalized_hyperbolic "
+        "get_num_threads implied_volatility inverse_gaussian kobol kou meixner merton normal_inverse_gaussian "
+        "scipy_family set_num_threads solve solve_tanaka stable student survival sweep tempered_stable variance_gamma"
     )
 
 
@@ -90,7 +91,7 @@ def test_the_thread_count_does_not_change_results():
 
 def test_the_thread_count_governs_blas():
     code = """
-import symlevy_gpu as sl, threadpoolctl
+import numpy, symlevy_gpu as sl, threadpoolctl
 def counts():
     return {each["num_threads"] for each in threadpoolctl.threadpool_info() if "numpy" in each["filepath"]}
 before = counts()
@@ -99,3 +100,30 @@ limited = counts()
 sl.set_num_threads(None)
 print(limited <= {1}, counts() == before)"""
     assert python("import os; os.environ.pop('OPENBLAS_NUM_THREADS', None)" + code) == "True True"
+
+
+def test_ctrl_c_during_start_up_is_quiet():
+    code = """
+import sys
+class Interrupt:
+    def find_spec(self, name, *_):
+        if name == "numpy":
+            raise KeyboardInterrupt
+sys.meta_path.insert(0, Interrupt())
+from symlevy_gpu.cli import main
+print(main(["--version"]))"""
+    assert python(code) == "130"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_the_memory_check_respects_ulimit():
+    code = """
+import resource, numpy as np, symlevy_gpu as sl
+process = sl.stable(1)
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 2**28, resource.RLIM_INFINITY))
+try:
+    sl.solve(process, np.arange(1, 101), np.zeros(10**6))
+except sl.SizeError as error:
+    print(error)"""
+    assert "GiB is free" in python(code)

@@ -207,7 +207,7 @@ def test_a_formula_that_is_merely_carried_on_stays_quiet(mu):
 
 
 def test_a_repr_is_the_call_that_made_it():
-    names = vars(sl) | {"replace": replace}
+    names = {name: getattr(sl, name) for name in sl.__all__} | {"replace": replace}
     for process in (
         sl.kou(0.1, 2, 0.3, 9, 8, drift=1),
         sl.stable(1.2, beta=1).tilt(-1),

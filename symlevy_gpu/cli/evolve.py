@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import numpy as np
 
+from ..backend import AccuracyError, AccuracyWarning
 from ..backend.arrays import to_host
-from ..evolution import evolve
-from . import options, output, plots
-from .console import show, show_json
+from ..evolution import Evolution, evolve
+from ..process import LevyProcess
+from . import options, output, plots, processes
+from .console import say, show, show_json
 from .formula import Formula
+
+_WORST = 0.1  # the error up to which a result is given without --tol
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,12 +26,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_reading(parser)
     parser.add_argument("--u0", metavar="FORMULA", help="in place of a file: arithmetic in x, with --x-max")
     options.add_grid(parser, "needed with --u0")
-    options.add_process(parser)
+    processes.add_arguments(parser)
     parser.add_argument("--t", type=options.number, nargs="+", required=True, help="times")
     parser.add_argument("--direction", choices=("forward", "backward"), default="forward")
-    parser.add_argument("--boundary", choices=("line", "periodic"), default="line")
+    parser.add_argument("--boundary", choices=("line", "periodic", "constant"), default="line")
     parser.add_argument(
-        "--tol", type=options.number, default=1e-10, help="relative to the largest value; default: 1e-10"
+        "--tol",
+        type=options.number,
+        help="relative to the largest value; default: as near to 1e-10 as the samples allow",
     )
     options.add_backend(parser)
     output.add_arguments(parser)
@@ -64,20 +71,41 @@ def _from_formula(args: Namespace) -> tuple[np.ndarray, np.ndarray]:
     return x, np.broadcast_to(Formula(args.u0, ("x",))(x=x), x.shape)
 
 
+def _evolved(args: Namespace, process: LevyProcess, u0: np.ndarray, dx: float) -> Evolution:
+    backend = options.backend(args)
+
+    def attempt(tol: float) -> Evolution:
+        return evolve(process, u0, dx, args.t, args.direction, tol, args.boundary, backend, full_output=True)
+
+    if args.tol is not None:
+        return attempt(args.tol)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # the error that is reported says the same
+            return attempt(1e-10)
+    except AccuracyError as error:
+        if not error.reached < _WORST:
+            raise
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)
+            return attempt(2 * error.reached)
+
+
 def run(args: Namespace) -> None:
     if (args.file is None) == (args.u0 is None):
         raise ValueError("give the initial condition either as a file or with --u0")
-    process, labels = options.process(args), [output.time_label(t) for t in args.t]
+    process, labels = processes.made(args), [output.time_label(t) for t in args.t]
     with output.results(args, args.file) as write:
         x, u0 = _from_formula(args) if args.file is None else _from_file(args)
         dx = (x[-1] - x[0]) / (x.size - 1)
-        u = to_host(evolve(process, u0, dx, args.t, args.direction, args.tol, args.boundary, options.backend(args)))
-        result = {"x": x, "t": np.array(args.t), "u": u}
+        found = _evolved(args, process, u0, dx)
+        u = to_host(found.u)
+        result = {"x": x, "t": np.array(args.t), "u": u, "error": np.array(found.error)}
         if args.out or output.to_stdout(args):
             output.write_table(write, args.out, ["x", *labels], [x, *u], result)
         if args.plot:
             figure = plots.curves(
-                x, np.vstack([u0, u]), ["start", *labels], "u", options.title(args), log=args.log, floor=1e-14
+                x, np.vstack([u0, u]), ["start", *labels], "u", processes.title(args), log=args.log, floor=1e-14
             )
             plots.save(write, args.plot, figure)
     if args.json:
@@ -85,3 +113,6 @@ def run(args: Namespace) -> None:
     elif not output.to_stdout(args):
         for label, row in zip(["start", *labels], [u0, *u], strict=True):
             show(f"{label}: the integral over the grid is {row.sum() * dx:.10g}")
+    (say if args.json or output.to_stdout(args) else show)(
+        f"error estimate {found.error:.1e} of the largest initial value"
+    )

@@ -2,61 +2,35 @@
 
 from __future__ import annotations
 
-import inspect
 import warnings
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..fitting import Fit, FitWarning, fit
-from ..process import LevyProcess
 from ..reading import observations
-from . import options, output, plots
-from .console import show, show_json, show_table
-from .formula import Formula
+from . import options, output, plots, processes
+from .console import show, show_json
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, help="a CSV or other text table")
+    parser.add_argument(
+        "file", type=Path, help="a table: text, which may be packed, .npy, .xlsx or Parquet; - for standard input"
+    )
     parser.add_argument("--column", help="its name or number; default: the only column of numbers")
     parser.add_argument("--prices", action="store_true", help="the column holds prices: fit their log returns")
     parser.add_argument(
         "--order", choices=("oldest-first", "newest-first"), help="of the prices; default: from the dates"
     )
     options.add_reading(parser)
-    either = parser.add_mutually_exclusive_group(required=True)
-    either.add_argument("--model", help=f"one of {options.MODEL_NAMES}")
-    either.add_argument("--mu", metavar="FORMULA", help="arithmetic in y and in the names given in --start and --fix")
-    parser.add_argument("--gamma", metavar="FORMULA", help="with --mu: a number, or arithmetic in those names")
+    processes.add_family_arguments(parser)
     parser.add_argument("--dt", type=options.number, default=1.0, help="the time between observations, such as 1/252")
-    for name, purpose in (("--start", "starting values"), ("--fix", "values to hold; loc may be one")):
-        parser.add_argument(name, nargs="+", action="extend", default=[], metavar="KEY=VALUE", help=purpose)
     parser.add_argument(
         "--plot", type=Path, help="a .png, .svg or .pdf file: the density on a log scale, and a Q-Q plot"
     )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
-
-
-def _family(args: Namespace, names: list[str]) -> Callable[..., LevyProcess]:
-    if args.model:
-        if args.gamma:
-            raise ValueError("--gamma goes with --mu")
-        return options.family(args.model)
-    if not args.gamma:
-        raise ValueError("--mu needs --gamma; use 0 if the formula is the whole density")
-    mu, gamma = Formula(args.mu, ("y", *names)), Formula(args.gamma, tuple(names))
-    if unused := [name for name in names if name not in mu.names | gamma.names or name == "y"]:
-        raise ValueError(f"{unused[0]} is not a parameter of the formula")
-
-    def family(**values: float) -> LevyProcess:
-        return LevyProcess(lambda y: mu(y=y, **values), gamma(**values))
-
-    parameters = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names]
-    family.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    return family
 
 
 def _observations(args: Namespace) -> tuple[np.ndarray, dict[str, Any]]:
@@ -69,23 +43,15 @@ def _observations(args: Namespace) -> tuple[np.ndarray, dict[str, Any]]:
     return data, {"column": table.header[column], "missing": missing}
 
 
-def _show(result: Fit, name: str) -> None:
-    show(f"{name}, fitted to {result.count} observations")
-    values = result.params | {"loc": result.loc}
-    rows = [
-        [key, f"{value:.6g}", f"{result.stderr[key]:.3g}" if key in result.stderr else "fixed"]
-        for key, value in values.items()
-    ]
-    show_table(["parameter", "estimate", "std error"], rows)
-    show(f"log likelihood {result.log_likelihood:.4f}, AIC {result.aic:.4f}")
-    for note in result.notes:
-        show(note)
+def _moments(result: Fit) -> tuple[float, float]:
+    """The mean and the standard deviation of one observation."""
+    model = result.located._model()
+    with np.errstate(all="ignore"):
+        return result.dt * model.cumulant(1), (result.dt * model.cumulant(2)) ** 0.5
 
 
 def run(args: Namespace) -> int:
-    start, fixed = options.assignments(args.start), options.assignments(args.fix)
-    family = _family(args, [name for name in start | fixed if name != "loc"])
-    name = family.__name__ if args.model else f"mu = {args.mu}"
+    family, name, start, fixed = processes.family(args)
     with output.staged([(args.plot, output.PLOT_SUFFIXES)], args.file) as write:
         data, found = _observations(args)
         with warnings.catch_warnings():
@@ -96,5 +62,9 @@ def run(args: Namespace) -> int:
     if args.json:
         show_json({"model": name, **found} | {key: value for key, value in vars(result).items() if key != "process"})
     else:
-        _show(result, name)
+        mean, std = _moments(result)
+        show(f"{name}, fitted to {result.count} observations\n{result}")
+        show(f"per observation: mean {mean:.6g}, standard deviation {std:.6g}")
+        if result.dt != 1:
+            show(f"per unit of time: mean {mean / result.dt:.6g}, standard deviation {std / result.dt**0.5:.6g}")
     return 0 if result.converged else 1

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ast
+import keyword
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -11,7 +13,7 @@ import numpy as np
 from scipy import special
 
 _MOST_CHARACTERS = 1000
-CONSTANTS = {"pi": np.pi, "e": np.e}
+CONSTANTS = {"pi": np.pi, "e": np.e, "inf": np.inf}
 FUNCTIONS: dict[str, np.ufunc] = {
     **{name: getattr(np, name) for name in ("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "abs")},
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "arcsinh")},
@@ -21,6 +23,7 @@ FUNCTIONS: dict[str, np.ufunc] = {
     "atan": np.arctan,
     "min": np.minimum,
     "max": np.maximum,
+    "sign": np.sign,
 }
 _OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
@@ -35,6 +38,11 @@ _OPERATORS: dict[type, np.ufunc] = {
 _Term = Callable[[Mapping[str, Any]], Any]
 
 
+def spelled(name: str) -> str:
+    """A word that Python reserves, such as lambda, gets an underscore after it."""
+    return name + "_" * keyword.iskeyword(name)
+
+
 class Formula:
     """Call it with a value for each of its ``names``: the variables that it uses."""
 
@@ -44,6 +52,7 @@ class Formula:
         if len(text) > _MOST_CHARACTERS:
             raise ValueError(f"a formula may have {_MOST_CHARACTERS} characters, and this has {len(text)}")
         source = " ".join(text.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
+        source = re.sub(r"[^\W\d]\w*", lambda word: spelled(word[0]), source)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -81,7 +90,9 @@ class Formula:
                 if len(arguments) != (function := FUNCTIONS[name]).nin:
                     raise self._fault(f"{name} takes {function.nin} argument(s)")
             case ast.Compare():
-                raise self._fault("comparisons are not allowed; to end a measure abruptly, use --cutoff")
+                raise self._fault(
+                    "comparisons are not allowed; to end a measure use --cutoff, and for a step use sign() and --breaks"
+                )
             case ast.Tuple():
                 raise self._fault("write decimals with a point, and separate values with spaces")
             case _:

@@ -15,6 +15,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from ..backend import progress
 from ..backend.memory import slices
 
 TABLE_SUFFIXES = (".csv", ".npz")
@@ -90,6 +91,7 @@ def results(args: Namespace, source: Path | None = None) -> AbstractContextManag
 def _csv_blocks(header: Sequence[str], columns: Sequence[np.ndarray]) -> Iterator[str]:
     yield ",".join(header) + "\n"
     for rows in slices(len(columns[0]), 2**14):  # repr is the shortest text that gives the float back
+        progress.report(rows.start, len(columns[0]))
         cells = zip(*(map(repr, column[rows].tolist()) for column in columns), strict=True)
         yield "\n".join(map(",".join, cells)) + "\n"
 

@@ -48,6 +48,39 @@ def curves(
     return made
 
 
+def mark_atoms(axes: Any, places: np.ndarray, masses: np.ndarray) -> None:
+    """A stem for each curve's atom, on a scale of probability of its own."""
+    right = axes.twinx()
+    for line, place, mass in zip(list(axes.lines), places, masses, strict=False):
+        right.plot([place, place], [0, mass], ":o", markevery=[1], color=line.get_color())
+    right.set(ylim=(0, 1.05), ylabel="mass of the atom (dot)")
+
+
+def histograms(rows: np.ndarray, labels: Sequence[str], title: str, *, log: bool) -> Any:
+    """Far values are left out, so that the bulk of a heavy-tailed sample can be seen."""
+    made, (axes,) = figure(title=title)
+    first, third = np.quantile(rows, [0.25, 0.75])
+    room = 6 * (third - first) or np.ptp(rows) or 1.0
+    edges = np.linspace(max(rows.min(), first - room), min(rows.max(), third + room) + 1e-9 * room, 81)
+    for row, label in zip(rows, labels, strict=True):
+        axes.stairs(np.histogram(row, edges)[0] / (row.size * np.diff(edges)), edges, label=label)
+    axes.set(xlabel="x", ylabel="density", yscale="log" if log else "linear")
+    axes.legend()
+    return made
+
+
+def smiles(strikes: np.ndarray, years: np.ndarray, quoted: np.ndarray, fitted: np.ndarray, title: str) -> Any:
+    made, (axes,) = figure(title=f"{title}: quotes as dots, and the model as lines")
+    for index, t in enumerate(distinct := np.unique(years)):
+        rows = np.flatnonzero(years == t)[np.argsort(strikes[years == t])]
+        axes.plot(strikes[rows], quoted[rows], "o", markersize=3, color=f"C{index}")
+        axes.plot(strikes[rows], fitted[rows], color=f"C{index}", label=f"{t:.3g} years")
+    axes.set(xlabel="strike", ylabel="implied volatility per year")
+    if distinct.size <= 12:
+        axes.legend()
+    return made
+
+
 def fit_check(data: np.ndarray, law: Law, title: str) -> Any:
     """The density on a log scale over a histogram, and a Q-Q plot."""
     made, (left, right) = figure(1, 2, title)
@@ -63,7 +96,10 @@ def fit_check(data: np.ndarray, law: Law, title: str) -> Any:
     left.plot(x, law.pdf(x), label="fitted")
     left.plot(x, normal, ":", color="grey", label="normal")
     left.set(
-        xlabel="increment", ylabel="density", yscale="log", ylim=(heights[heights > 0].min() / 10, heights.max() * 3)
+        xlabel="increment per observation",
+        ylabel="density",
+        yscale="log",
+        ylim=(heights[heights > 0].min() / 10, heights.max() * 3),
     )
     left.legend()
     ends = np.geomspace(1, data.size, _MOST_POINTS // 8).astype(int)

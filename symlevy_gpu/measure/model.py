@@ -128,6 +128,16 @@ class Model:
             mirrored=not self.rough,
         )
 
+    def mirror(self) -> Model:
+        """The model of -X."""
+        return replace(
+            self,
+            sides=tuple(replace(side, sign=-side.sign) for side in self.sides),
+            rough=tuple(each.mirrored() for each in self.rough),
+            known=tuple(replace(each, factor=-each.factor, tilt=-each.tilt) for each in self.known),
+            drift=-self.drift,
+        )
+
     def growth(self, theta: float) -> tuple[float, float]:
         """log E exp(theta X) at t = 1, and its rounding error."""
         terms = [theta * self.drift, (self.sigma * theta) ** 2 / 2]
