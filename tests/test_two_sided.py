@@ -10,7 +10,7 @@ from scipy import special, stats
 import symlevy_gpu as sl
 from symlevy_gpu.backend.arrays import to_host
 
-from . import truth
+from . import oracle, truth
 
 X = np.array([-3, -0.5, 1e-6, 0.3, 1, 4, 30])
 
@@ -106,6 +106,12 @@ def test_prices_need_moments_on_the_right_only():
     assert sl.european_price(stable, 3800, 4000, 1, 0.01) == pytest.approx(256.0350562463309, abs=1e-7)
     with pytest.raises(ValueError, match="on the right"):
         sl.european_price(-stable, 100, 100, 1)
+
+
+def test_a_tail_that_leads_past_a_pole():
+    """The bulk lies to the left of the pole at 0. The value is from tests/oracle.py, for its seed 1605."""
+    case = oracle.draw(1605, True)
+    assert sl.from_measure(**case.triplet()).at(case.t).sf(5e4) == pytest.approx(case.invert(5e4, "sf")[0], rel=1e-8)
 
 
 def test_truncation_only_moves_the_drift():

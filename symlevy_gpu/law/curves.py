@@ -208,6 +208,12 @@ class Curves:
         data[[0, -1], STATUS] = EXTRAPOLATED * (np.array([left.error, right.error]) > RESOLVED)
         return self._curve(samples.edges, data)
 
+    def _most_hidden(self) -> float:
+        """A generous bound on the mass in the hole, from the power that the density follows beside it."""
+        z = self._log_density.hole * np.array([[1.0], [2.0**40]]) * [-1, 1]
+        near, far = np.logaddexp.reduce(self._log_density(z.ravel())[0].reshape(2, 2) + np.log(np.abs(z)), axis=1)
+        return 100 * math.exp(near) * 40 * math.log(2) / max(far - near, 1e-300)
+
     def _point_masses(self, edges: np.ndarray, masses: np.ndarray) -> np.ndarray:
         """The mass at each edge: the atom, and what lies in the hole about a pole.
 
@@ -216,7 +222,7 @@ class Curves:
         source = self._log_density
         outside = sum(math.exp(end.log_mass) for end in self._ends.values())
         missing = 1 - self._atom - (1 + source.even) * (masses.sum() + outside)
-        hidden = missing if source.hole and missing > 1e-13 else 0.0
+        hidden = missing if source.hole and 1e-13 < missing < self._most_hidden() else 0.0
         if not abs(missing - hidden) <= 100 * self._tol + 1e-12:
             raise AccuracyError(
                 f"tol = {self._tol:g} cannot be met: the density's mass is off by {missing:.1e}", abs(missing)

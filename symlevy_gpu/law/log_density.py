@@ -149,7 +149,8 @@ class LogDensity:
             z = np.append(z[distances < room / 2], end - side * inwards)
             distances = np.append(distances[distances < room / 2], inwards)
         elif side * (self.centre - self._middle) > 0:  # the way leads past the centre, where the law may be sharp
-            near = distances[distances < abs(self.centre - self._middle) / 4][::2]
+            way = abs(self.centre - self._middle)
+            near = distances[(distances < way / 4) & (distances > way * 2.0**-50)][::2]
             z, distances = (
                 np.concatenate([z, self.centre - near, self.centre + near]),
                 np.concatenate([distances, near, near]),
@@ -211,7 +212,10 @@ class LogDensity:
     def _add_tilted(self, tilts: np.ndarray, z: np.ndarray) -> None:
         models = [self._model.tilted(tilt) for tilt in tilts.tolist()]
         levels, errors = self._t * np.array([self._model.growth(tilt) for tilt in tilts.tolist()]).T
-        points = Points.all_of(np.append(z, [self.nearest * 2**12] * bool(z.min() < 0 < z.max())), complete=False)
+        points = Points.all_of(
+            np.append(z, [self.nearest * 2**12] * bool(z.min() < 0 < z.max() and self.nearest > 2.0**-120 * np.ptp(z))),
+            complete=False,
+        )
         for inverse in invert(HOST, Request.of(models, np.array([self._t]), points, _AIM)):
             own, level, error = (each[inverse.rows, None] for each in (tilts, levels, errors))
 
@@ -232,8 +236,8 @@ class LogDensity:
     ) -> TailEnd:
         """End where the tail is last resolved; it goes on as a line for ``straight`` times that distance."""
         known = np.flatnonzero((error < most_error) & (log_p > -np.inf))
-        deep = log_p[known] + np.log(lengths[known]) < DEPTH
-        last = max(1, known[np.argmax(deep)] if deep.any() else known[-1] if known.size else 1)
+        shallow = np.flatnonzero(log_p[known] + np.log(lengths[known]) >= DEPTH)  # a valley may come before the last
+        last = max(1, known[min(shallow.max(initial=-1) + 1, known.size - 1)] if known.size else 1)
         fall, step = log_p[last] - log_p[last - 1], abs(z[last] - z[last - 1])
         end = self.support[side > 0]
         width = -abs(end - z[last]) if math.isfinite(end) else straight * lengths[last]
