@@ -3,13 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-cupy lint check-cuda check-install bench matrix image-check lock clean
+.PHONY: demo docs test test-cupy lint check-cuda check-install bench matrix image-check lock clean
 .PRECIOUS: $(VENV)/.with-%
 
 demo: $(VENV)/.with-plot
 	mkdir -p out
 	$(BIN)/symlevy solve --mu "exp(-y)" --gamma 1 --t 1 2 3 --x-max 5 --n 1024 --out out/p.csv --plot out/p.png
-	@echo "See out/p.csv and out/p.png"
+	$(BIN)/symlevy solve --mu "exp(-y)" --gamma 1 --t 1 2 3 --method tanaka --n 1024 --out out/paper.csv --plot out/paper.png
+	@echo "See out/p.png from solve, and out/paper.png from the paper's scheme"
+
+docs: $(VENV)/.with-docs
+	$(BIN)/mkdocs build
 
 test: $(VENV)/.with-fast $(VENV)/.with-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 $(ARGS)
@@ -29,7 +33,7 @@ check-cuda: $(VENV)/.with-test $(VENV)/.with-check-cuda
 check-install: $(BIN)/python
 	bash .ci/check-install $(BIN)/python
 
-bench: $(VENV)/.with-fast $(VENV)/.with-bench
+bench: $(VENV)/.with-fast $(VENV)/.with-bench $(VENV)/.with-check-cuda
 	$(BIN)/python -m bench $(ARGS)
 
 matrix: $(VENV)/.with-dev

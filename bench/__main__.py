@@ -11,7 +11,7 @@ from symlevy_gpu.backend import cuda
 from symlevy_gpu.cli import console, options, output, plots
 from symlevy_gpu.kernels.dispatch import why_no_numba
 
-NAMES = ("races", "nufft", "rivals", "scaling", "roofline")
+NAMES = ("races", "finance", "data", "nufft", "rivals", "scaling", "launches", "roofline")
 
 
 def main():

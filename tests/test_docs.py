@@ -8,9 +8,7 @@ import runpy
 import shlex
 from pathlib import Path
 
-import numpy as np
 import pytest
-from scipy import stats
 
 import symlevy_gpu
 from symlevy_gpu.cli import main
@@ -38,10 +36,8 @@ def test_a_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert not blocks(page, "python"), "write examples as pycon sessions, so that they are checked"
     session = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0)
-    assert doctest.DocTestRunner().run(session).failed == 0
+    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(session).failed == 0
 
-    prices = 100 * np.exp(np.cumsum(stats.norminvgauss.rvs(0.5, 0, scale=0.008, size=900, random_state=0)))
-    np.savetxt("data.csv", prices, header="Close", comments="")
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("symlevy "):
             assert main(shlex.split(line, comments=True)[1:]) == 0, line

@@ -30,7 +30,7 @@ LAWS = {
     "gamma with a pole": (right(lambda y: np.exp(-y) / y), 0.3, stats.gamma(0.3)),
     "gamma": (sl.gamma_process(2, 3), 1.5, stats.gamma(3, scale=1 / 3)),
     "exponential": (sl.gamma_process(1, 2, drift=-1), 1, stats.expon(-1, 0.5)),
-    "inverse Gaussian": (sl.inverse_gaussian(1, 2), 1, stats.invgauss(0.5, scale=2)),
+    "inverse Gaussian": (sl.inverse_gaussian(1, 2), 2, stats.invgauss(0.25, scale=8)),
     "Levy": (sl.stable(0.5, 3, beta=1), 1, stats.levy(scale=3)),
     "mirrored Levy": (-2 * sl.stable(0.5, beta=1), 1, stats.levy_l(scale=2)),
     "Student": (sl.student(3.5, 2), 1, stats.t(3.5, scale=2)),

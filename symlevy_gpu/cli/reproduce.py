@@ -1,4 +1,4 @@
-"""Redraw the figures of Tanaka (2014), and print its table of errors."""
+"""Redraw the figures of Tanaka (2014), and print the errors that they show."""
 
 from __future__ import annotations
 
@@ -62,7 +62,7 @@ def _runs(process: LevyProcess, exact: Callable[[np.ndarray, float], np.ndarray]
 
 
 def _band_errors() -> Any:
-    figure, (axes,) = plots.figure(title="Step 1: the DE rule for mu = exp(-y), M = 2048")
+    figure, (axes,) = plots.figure(title="Figure 1 of the paper. Step 1: the DE rule for mu = exp(-y), M = 2048")
     n, step = 512, frequency_step(512, 2.0, 5.0, 1.0)
     frequency = step * np.arange(2 * n + 1)
     for (rule, served), name in zip(bands(n, 1, step), ("low", "high"), strict=True):
@@ -103,10 +103,10 @@ def _draw_time(axes: Any, runs: list[_Run]) -> None:
 
 
 _DRAWINGS = {
-    "solutions": _draw_solution,
-    "pointwise-errors": _draw_pointwise,
-    "convergence": _draw_convergence,
-    "time": _draw_time,
+    "solutions": (_draw_solution, "Figure 4", "Figure 10"),  # the paper's numbers, for its two examples
+    "pointwise-errors": (_draw_pointwise, "Figure 5", "Figure 11"),
+    "convergence": (_draw_convergence, "Figures 6 to 8", "Figures 12 to 14"),
+    "time": (_draw_time, "Figure 9", "Figure 15"),
 }
 
 
@@ -139,11 +139,11 @@ def run(args: Namespace) -> None:
         if not paths:
             return
         plots.save(write, paths["de-bands"], _band_errors())
-        for name, draw in _DRAWINGS.items():
+        for name, (draw, *numbers) in _DRAWINGS.items():
             figure, panels = plots.figure(1, 2)
-            for axes, (example, runs) in zip(panels, examples.items(), strict=True):
+            for axes, (example, runs), number in zip(panels, examples.items(), numbers, strict=True):
                 draw(axes, runs)
-                axes.set_title(example)
+                axes.set_title(f"{number} of the paper: {example}")
                 axes.legend(fontsize="small")
             plots.save(write, paths[name], figure)
     show(f"{len(paths)} figures are in {args.out}")

@@ -1,0 +1,93 @@
+"""Options against other libraries. We start from the bare CGMY measure, and they from its closed-form exponent. Each
+peer runs at the least of its sizes that comes within 1e-7 of our price, or else at its largest; the gap shows which."""
+
+import numpy as np
+
+import symlevy_gpu as sl
+from symlevy_gpu.backend import HOST
+
+from .races import race
+
+C, G, M, Y, RATE = 1.0, 5.0, 10.0, 0.7, 0.03
+STRIKES, DAYS = np.linspace(60, 140, 100), np.array([7, 14, 30, 61, 91, 182, 273, 365, 548, 730])
+SIZES = [2**power for power in range(7, 16)]
+
+
+def measure(repeat, c=C, g=G, m=M):
+    decay = (g + m) / 2 + repeat / 1e3
+    return sl.LevyProcess(lambda y: c * np.exp(-decay * y), 1 + Y, theta=(g - m) / 2)
+
+
+def at_equal_error(job, backend, ours, peer, sizes=SIZES):
+    want = np.ravel(HOST.asarray(ours(0)))
+    size = next((each for each in sizes if np.abs(np.ravel(peer(each)) - want).max() < 1e-7), sizes[-1])
+    return race(job, backend, ours, lambda i: peer(size))
+
+
+def run(backend):
+    import foureng
+    import pyfeng
+
+    params = foureng.CgmyParams(C, G, M, Y)
+
+    def by_proj(size, days):
+        markets = [foureng.ForwardSpec(100, RATE, 0, each / 365) for each in days]
+        return [
+            foureng.proj_european_price_at_strikes(
+                lambda u, m=m: foureng.cgmy_cf(u, m, params),
+                m,
+                foureng.cgmy_cumulants(m, params),
+                STRIKES,
+                N=size,
+                L=30,
+            )
+            for m in markets
+        ]
+
+    def by_cos(size, days):
+        model = pyfeng.CgmyCos(C=C, G=G, M=M, Y=Y, intr=RATE)
+        model.n_cos, model.L = size, 30
+        return [model.price(STRIKES, 100, each / 365) for each in days]
+
+    for name, days in (("surface of 1000", DAYS), ("100 calls, a week", DAYS[:1]), ("100 calls, a year", DAYS[7:8])):
+        ours = lambda i, d=days: sl.european_price(measure(i), 100, STRIKES, d[:, None] / 365, RATE, backend=backend)
+        for peer, method in (("fourier-option-pricer", by_proj), ("PyFENG", by_cos)):
+            yield at_equal_error(f"{name} / {peer}", backend, ours, lambda size, f=method, d=days: f(size, d))
+
+    active = foureng.CgmyParams(4, 50, 60, Y)
+
+    def step(dates):
+        market = foureng.ForwardSpec(100, RATE, 0, 1 / dates)
+        return lambda u: foureng.cgmy_cf(u, market, active) * np.exp(1j * u * RATE / dates)
+
+    yield at_equal_error(
+        "barrier, 252 dates / fourier-option-pricer",
+        backend,
+        lambda i: sl.barrier_price(measure(i, 4, 50, 60), 100, 100, 1, RATE, lower=80, dates=252, backend=backend),
+        lambda size: foureng.proj_barrier_price(
+            step(252), S0=100, r=RATE, T=1, K=100, H=80, M=252, barrier_type="down_out", N=size, alph=2.0
+        ),
+    )
+    yield at_equal_error(
+        "Bermudan, 50 dates / fourier-option-pricer",
+        backend,
+        lambda i: sl.american_price(measure(i, 4, 50, 60), 100, 100, 1, RATE, dates=50, backend=backend),
+        lambda size: foureng.proj_bermudan_put(step(50), S0=100, r=RATE, T=1, W=100, M=50, N=size, alph=2.0),
+    )
+
+    strikes, years = np.linspace(80, 120, 21), np.array([0.02, 0.25, 0.5, 1, 2])[:, None]
+    quotes = sl.european_price(sl.cgmy(1, 5, 8, 0.5), 100, strikes, years, RATE)
+    volatilities, surface = (
+        sl.implied_volatility(quotes, 100, strikes, years, RATE),
+        foureng.SurfaceSpec(100, RATE, 0, years.ravel(), strikes),
+    )
+    yield race(
+        "CGMY calibration, 105 quotes / fourier-option-pricer",
+        backend,
+        lambda i: list(sl.calibrate(sl.cgmy, quotes, 100, strikes, years, RATE, backend=backend).params.values()),
+        lambda i: [
+            foureng.calibrate_cgmy(surface, volatilities, foureng.CgmyParams(0.5, 7, 7, 0.7)).params[name]
+            for name in "CGMY"
+        ],
+        repeats=3,
+    )
