@@ -24,15 +24,17 @@ _FEW = 64  # lines that are not worth halving again
 class Body:
     def __init__(self, source: Source, encoding: str, found: Layout, notes: list[str]) -> None:
         self._source, self._encoding, self._layout, self._notes = source, encoding, found, notes
-        self._width = len(found.header)
+        self._width, self._has_hash = len(found.header), True
 
     def _blocks(self) -> Iterator[list[str]]:
         with self._source.text(self._encoding) as text:
             for _ in itertools.islice(text, self._layout.first_line - 1):
                 pass
-            while lines := text.readlines(_BLOCK):
-                if "".join(lines).count('"') % 2:  # a quoted cell runs on
-                    lines += itertools.islice(text, 1)
+            while block := text.read(_BLOCK) + text.readline():
+                if block.count('"') % 2:  # a quoted cell runs on
+                    block += text.readline()
+                self._has_hash = "#" in block
+                lines = block.removesuffix("\n").split("\n")
                 progress.report(min(self._source.file.tell(), self._source.size) >> 20, (self._source.size >> 20) + 1)
                 yield lines
 
@@ -40,7 +42,7 @@ class Body:
         """None unless every line is a row of the right width, with a number wherever one is wanted."""
         delimiter, widths = self._layout.delimiter, self._layout.widths
         kinds = [
-            "f8" if wanted.get(k) else f"U{min(_WIDEST, widths[k] + 4)}" if k in wanted else "S0"
+            "f8" if wanted.get(k) else f"U{min(_WIDEST, widths[k] + 1)}" if k in wanted else "S0"
             for k in range(self._width)
         ]
         kinds += ["U1"] * self._layout.spare
@@ -59,7 +61,11 @@ class Body:
                 each.dtype.kind == "U" and each.view(np.uint32).reshape(len(each), -1)[:, -1].any() for each in columns
             )
             spare = any((rows[f"c{k}"] != "").any() for k in range(self._width, len(kinds)))
-            if len(rows) == len(lines) and not (cut or spare) and "\n#" not in "\n" + "".join(lines):
+            if (
+                len(rows) == len(lines)
+                and not (cut or spare)
+                and not (self._has_hash and any(line[0] == "#" for line in lines))
+            ):
                 return columns if any(wanted.values()) or self._all_data(columns) else None
         return None
 
@@ -71,7 +77,7 @@ class Body:
 
     def _rows(self, lines: list[str], start: int) -> Iterator[tuple[int, list[str]]]:
         try:
-            yield from layout.split(lines, self._layout.delimiter, start, strict=True)
+            yield from layout.split([line + "\n" for line in lines], self._layout.delimiter, start, strict=True)
         except csv.Error as error:
             raise ValueError(f"{self._source.name}, {error}") from None
 

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from ..backend.memory import slices
 from . import numbers
 
 # The words that name a column of times, from the longest unit to the shortest.
@@ -127,13 +128,14 @@ _READERS = (_number, _iso, _in_fields("ymd"), _in_fields("dmy"), _in_fields("mdy
 
 
 def _same_shape(cells: np.ndarray) -> np.ndarray | None:
-    """The characters, if all cells have digits in the same places and agree elsewhere."""
-    codes = np.ascontiguousarray(cells).view(np.uint32).reshape(len(cells), -1)[:, : len(str(cells[0]))]
-    if np.ascontiguousarray(cells).view(np.uint32).reshape(len(cells), -1)[:, codes.shape[1] :].any():
-        return None
-    codes = codes.astype(np.uint8)
-    shapes = np.where((codes - np.uint8(48)) < 10, np.uint8(48), codes)
-    return codes if (shapes == shapes[0]).all() else None
+    """The characters, with a row for each place, if all cells differ only in their digits."""
+    wide = np.ascontiguousarray(cells).view(np.uint32).reshape(len(cells), -1)
+    codes = np.empty(wide.shape[::-1], np.uint8)
+    for rows in slices(len(wide), 2**13):
+        codes[:, rows] = np.minimum(wide[rows], 255).astype(np.uint8).T
+    digits = (codes[:, 0] - np.uint8(48)) < 10
+    low, high = codes.min(axis=1), codes.max(axis=1)
+    return codes if np.where(digits, (low >= 48) & (high < 58), low == high).all() else None
 
 
 def _by_fields(cells: np.ndarray) -> list[np.ndarray]:
@@ -152,10 +154,10 @@ def _by_fields(cells: np.ndarray) -> list[np.ndarray]:
         return []
 
     def field(group: int) -> np.ndarray:
-        total = np.zeros(len(cells), np.int64)
+        total = np.zeros(len(cells), np.int32 if len(shape[group] or "") < 10 else np.int64)
         for place in range(*shape.span(group)):
             total *= 10
-            total += codes[:, place] - 48
+            total += codes[place] - np.uint8(48)
         return total
 
     first, second, third = field(1), field(3), field(4)

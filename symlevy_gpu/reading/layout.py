@@ -128,9 +128,9 @@ def detect(name: str, lines: list[str], column: str | None) -> Layout:
         header = ["", *header]  # R writes no name for its row names
         sample = [cells for cells in sample if len(cells) >= width]
     sample = [cells for cells in sample if is_data(cells[:3]) or is_data(cells)]
-    longest = [
-        max((len(cells[k]) for cells in sample), default=0) + 8 * (" " in "".join(lines[-1:]))
-        for k in range(len(header))
-    ]
+    # Cells of one length, such as dates, stay so. Others may grow, and any may have been padded.
+    lengths = [{len(cells[k]) for cells in sample} or {0} for k in range(len(header))]
+    padded = any(f"{delimiter} " in line or f" {delimiter}" in line or line[:1] == " " for line in lines[-3:])
+    longest = [max(each) + 8 * (padded or len(each) > 1 or max(each) < 8) for each in lengths]
     spare = Counter(len(cells) - len(header) for cells in sample).most_common(1)[0][0] if sample else 0
     return Layout(delimiter, header, rows[first][0] if first < len(rows) else len(lines) + 1, sample, longest, spare)

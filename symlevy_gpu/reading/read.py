@@ -17,7 +17,7 @@ from .body import Body
 from .source import Source
 from .table import Table
 
-_SAMPLE_LINES = 1000
+_SAMPLE_LINES = 400
 
 
 def _from_text(source: Source, column: str | None, decimal: str | None, encoding: str | None) -> Table:
