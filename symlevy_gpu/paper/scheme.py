@@ -70,15 +70,34 @@ class _CheckedMu:
             raise bad_value("mu", y, self._mu.on_host(np.array([y]))[0])
 
 
+def _largest_jump(mu: UserFunction, measure: Scan) -> float:
+    """Beyond it, mu holds under 1e-20 of its integral, so the nodes there are not worth making."""
+    if not measure.large.vanishes:
+        return math.inf
+    end = min(measure.large.limit, max(4 * measure.large.settled, 2.0**24))
+    y = end * 2.0 ** -np.arange(0, 64, 1 / 64)
+    masses = np.nan_to_num(mu.on_host(y), posinf=0) * y
+    return 2 * float(y[np.argmax(np.abs(masses) > 1e-22 * masses.max())])
+
+
 def _transform(
-    mu: Callable[[Array], Array], measure: Scan, gamma: int, n: int, step: float, count: int, backend: Backend
+    mu: Callable[[Array], Array],
+    measure: Scan,
+    largest: float,
+    gamma: int,
+    n: int,
+    step: float,
+    count: int,
+    backend: Backend,
 ) -> Array:
     """Step 1: the Fourier transform of mu at the first ``count`` frequencies."""
     smallest = max(1e-280, 1e-20 ** (1 / min(1, 1 - measure.small.index)))  # the mass below it is 1e-20
     parts = []
     for rule, modes in bands(n, gamma, step):
         live, half = rule.live(smallest), n * 2**gamma
-        indices = range(max(live.start, -half), min(live.stop, half))
+        indices = range(
+            max(live.start, -half), min(live.stop, half, math.ceil(min(largest * rule.centre / math.pi, half)) + 1)
+        )
         if wanted := range(modes.start, min(modes.stop, count)):
             parts.append(de_fourier(mu, rule, step, wanted, indices, backend))
     return backend.xp.concat(parts)
@@ -93,7 +112,9 @@ def exponent_on_grid(mu: UserFunction, gamma: int, n: int, step: float, strip: f
     enough = 28 if strip / step > 28 else 2048
     taps = [min(n * 2**power, enough) for power in reversed(range(gamma))]
     checked = _CheckedMu(mu, measure, backend)
-    transform = _transform(checked, measure, gamma, n, step, n + sum(taps) - gamma + 1, backend)
+    transform = _transform(
+        checked, measure, _largest_jump(mu, measure), gamma, n, step, n + sum(taps) - gamma + 1, backend
+    )
     checked.raise_any_fault()
     values, parity = (2 * xp.imag(transform), -1) if gamma == 1 else (-2 * xp.real(transform), 1)
     for each in taps:
