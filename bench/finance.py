@@ -10,7 +10,7 @@ from .races import race
 
 C, G, M, Y, RATE = 1.0, 5.0, 10.0, 0.7, 0.03
 STRIKES, DAYS = np.linspace(60, 140, 100), np.array([7, 14, 30, 61, 91, 182, 273, 365, 548, 730])
-SIZES = [2**power for power in range(7, 16)]
+SIZES = [2**power for power in range(7, 15)]
 
 
 def measure(repeat, c=C, g=G, m=M):
@@ -27,32 +27,27 @@ def at_equal_error(job, backend, ours, peer, sizes=SIZES):
 def run(backend):
     import foureng
     import pyfeng
+    from foureng.surface.model_calibration import MarketQuotes, calibrate
 
     params = foureng.CgmyParams(C, G, M, Y)
 
-    def by_proj(size, days):
-        markets = [foureng.ForwardSpec(100, RATE, 0, each / 365) for each in days]
-        return [
-            foureng.proj_european_price_at_strikes(
-                lambda u, m=m: foureng.cgmy_cf(u, m, params),
-                m,
-                foureng.cgmy_cumulants(m, params),
-                STRIKES,
-                N=size,
-                L=30,
-            )
-            for m in markets
-        ]
+    def by_foureng(size, days):
+        def at(market):
+            grid = foureng.cos_auto_grid(foureng.cgmy_cumulants(market, params), size[0], size[1])
+            return foureng.cos_prices(lambda u: foureng.cgmy_cf(u, market, params), market, STRIKES, grid).call_prices
 
-    def by_cos(size, days):
+        return [at(foureng.ForwardSpec(100, RATE, 0, each / 365)) for each in days]
+
+    def by_pyfeng(size, days):
         model = pyfeng.CgmyCos(C=C, G=G, M=M, Y=Y, intr=RATE)
-        model.n_cos, model.L = size, 30
+        model.n_cos, model.L = size
         return [model.price(STRIKES, 100, each / 365) for each in days]
 
+    cosines = [(terms, width) for terms in SIZES[:6] for width in (12, 20)]
     for name, days in (("surface of 1000", DAYS), ("100 calls, a week", DAYS[:1]), ("100 calls, a year", DAYS[7:8])):
         ours = lambda i, d=days: sl.european_price(measure(i), 100, STRIKES, d[:, None] / 365, RATE, backend=backend)
-        for peer, method in (("fourier-option-pricer", by_proj), ("PyFENG", by_cos)):
-            yield at_equal_error(f"{name} / {peer}", backend, ours, lambda size, f=method, d=days: f(size, d))
+        for peer, method in (("fourier-option-pricer COS", by_foureng), ("PyFENG COS", by_pyfeng)):
+            yield at_equal_error(f"{name} / {peer}", backend, ours, lambda size, f=method, d=days: f(size, d), cosines)
 
     active = foureng.CgmyParams(4, 50, 60, Y)
 
@@ -77,17 +72,18 @@ def run(backend):
 
     strikes, years = np.linspace(80, 120, 21), np.array([0.02, 0.25, 0.5, 1, 2])[:, None]
     quotes = sl.european_price(sl.cgmy(1, 5, 8, 0.5), 100, strikes, years, RATE)
-    volatilities, surface = (
-        sl.implied_volatility(quotes, 100, strikes, years, RATE),
-        foureng.SurfaceSpec(100, RATE, 0, years.ravel(), strikes),
+    market = MarketQuotes(
+        100,
+        RATE,
+        0,
+        *(np.broadcast_to(each, quotes.shape).ravel() for each in (years, strikes)),
+        prices=quotes.ravel(),
+        cp=np.ones(105),
     )
     yield race(
         "CGMY calibration, 105 quotes / fourier-option-pricer",
         backend,
         lambda i: list(sl.calibrate(sl.cgmy, quotes, 100, strikes, years, RATE, backend=backend).params.values()),
-        lambda i: [
-            foureng.calibrate_cgmy(surface, volatilities, foureng.CgmyParams(0.5, 7, 7, 0.7)).params[name]
-            for name in "CGMY"
-        ],
+        lambda i: list(calibrate("cgmy", market, foureng.CgmyParams(0.5, 7, 7, 0.7)).values.values()),
         repeats=3,
     )

@@ -61,8 +61,10 @@ def against_scipy(backend):
 def skewed_stable(backend):
     """From the built-in family, which is solved from its measure."""
     x = np.random.default_rng(0).uniform(-5, 5, 1000)
-    for name in ("pdf", "cdf"):
-        ours = lambda i, name=name: getattr(sl.stable(1.5 + i / 64, beta=0.6).at(1, backend=backend), name)(x)
+    read = {"pdf": lambda process: sl.solve(process, 1, x, backend=backend).p}
+    read["cdf"] = lambda process: process.at(1, backend=backend).cdf(x)
+    for name in read:
+        ours = lambda i, name=name: read[name](sl.stable(1.5 + i / 64, beta=0.6))
         peer = lambda i, name=name: getattr(stats.levy_stable, name)(x[:100], 1.5, 0.6)
         yield race(f"skewed stable {name}, 1000 points / SciPy", backend, ours, peer, 0.1)
     data = sl.stable(1.5, beta=0.6).at(1).rvs(100, rng=0)

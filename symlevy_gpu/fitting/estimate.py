@@ -152,7 +152,7 @@ def _covariance(problem: Problem, summit: Summit, names: list[str]) -> tuple[np.
     here, slopes = values(z), np.zeros((len(names), z.size))
     for axis in np.flatnonzero(summit.free).tolist():
         step = 1e-6 * (1 if z[axis] < np.mean(problem.box[:, axis]) or not np.isfinite(problem.box[1, axis]) else -1)
-        with suppress(AssertionError):  # not valid there
+        with suppress(ValueError):  # not valid there
             slopes[:, axis] = (values(z + step * np.eye(z.size)[axis]) - here) / step
     return slopes @ np.nan_to_num(own) @ slopes.T, np.sqrt(np.diag(own))
 

@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..backend import HOST, AccuracyError
-from ..backend.caching import cached_property
 from ..inversion import Inverse, Points, Request, invert
 from ..kernels import Query, lookup
 from ..law.curves import Curves
@@ -57,12 +56,15 @@ class Candidate:
     def __init__(self, model: Model, centre: float, dt: float, inverse: Inverse) -> None:
         self._model, self._dt, self._inverse, self.centre = model, dt, inverse.require(_TOL), centre
         self._curves: Curves | None = None
+        self.mean = centre + float(inverse.means[0])
         self._atom, self._nearest = float(inverse.atoms[0]), 2.0**inverse.table.first
         # With no diffusion the spectrum ends as w to minus this power, if that is finite at all.
         power = math.inf
         if not model.sigma and inverse.centres[0] == 0 and model.sides and model.atom_rate == math.inf:
-            w = np.array([2.0**-26 * inverse.table.end])
-            power = dt * sum(math.exp(side.profile.log_rate(w)[0]) * (1 if side.sign else 2) for side in model.sides)
+            octave = inverse.table.first + inverse.table.octaves - 26
+            small = range(octave, octave + 1)
+            rates = [side.rates(small, side.profile.resolution)[0, 0] * (1 if side.sign else 2) for side in model.sides]
+            power = dt * float(sum(rates))
         self.unbounded = power <= 1 or self._atom > 1e-18
         self.just_an_atom = model.atom_rate < math.inf and all(side.small_index <= -1 for side in model.sides)
         # Of the paths, those that make the singularity: with finite activity, the ones with hardly a jump.
@@ -91,10 +93,6 @@ class Candidate:
         if masses[-1] > masses[-2] > 0:  # what is left is a power of the distance
             total += masses[-2] * math.log(4) / math.log(masses[-1] / masses[-2])
         return float(total)
-
-    @cached_property
-    def mean(self) -> float:
-        return self.centre + (0.0 if self._model.even else self._dt * self._model.cumulant(1))
 
     def log_density(self, x: np.ndarray, floor: float = -math.inf) -> np.ndarray:
         """If their sum is sure to be below ``floor``, upper bounds will do."""

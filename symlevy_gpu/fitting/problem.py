@@ -80,7 +80,9 @@ class Problem:
             alpha, scale, beta = values["alpha"], values["scale"], values["beta"]
             own = stable_shift(alpha, scale, beta) * self.dt * (values.get("parameterization") == "S0")
             return stable_shift(alpha, scale * self.dt ** (1 / alpha), beta) - own
-        return (candidate or self.at(z)).mean if located_by_mean(self.family) else 0.0
+        if not located_by_mean(self.family):
+            return 0.0
+        return candidate.mean if candidate else self.dt * self.process(z)._model().cumulant(1)
 
     def loc(self, z: np.ndarray, candidate: Candidate | None = None) -> float:
         return self.values(z)["loc"] - (0.0 if self.window else self.anchor(z, candidate))

@@ -61,8 +61,9 @@ def _inverse(stack: Stack, request: Request, plan: Plan, rows: np.ndarray, main:
             causes[row] = "exponent"
     t = request.times
     support = request.column("support") * t[:, None]
-    atoms, origins = np.exp(-t * request.column("atom_rate")), t * request.column("origin")
-    return Inverse(rows, main, error, causes, plan.centres, atoms, origins, support, request.tail)
+    atoms = np.exp(-t * request.column("atom_rate"))
+    means = t * (request.column("origin") + stack.outline.velocity[request.owners, 0])
+    return Inverse(rows, main, error, causes, plan.centres, atoms, means, support, request.tail)
 
 
 def _tail_of(density: Inverse, backend: Backend, samples: Spectrum, plan: Plan) -> Inverse:

@@ -25,8 +25,10 @@ class Inverse:
         The places of the rows in the request.
     error, causes
         For each row, a bound on the error in the measure of the tolerance, and what limits it.
-    atoms, origins
-        The mass that the function leaves out, and where it lies.
+    atoms
+        The mass that the function leaves out.
+    means
+        Of each law, if its tails are light.
     support
         The ends of each row's law, as columns.
     make_tail
@@ -39,7 +41,7 @@ class Inverse:
     causes: list[str]
     centres: np.ndarray
     atoms: np.ndarray
-    origins: np.ndarray
+    means: np.ndarray
     support: np.ndarray
     tail: bool
     extras: tuple[Part, ...] = ()
@@ -61,7 +63,7 @@ class Inverse:
         table = replace(table, data=data, centres=backend.asarray(self.centres[rows]))
         main = Part(table, self.main.errors[rows], self.main.shares[:, rows], self.main.peaks[rows])
         columns = {
-            name: getattr(self, name)[rows] for name in ("rows", "error", "centres", "atoms", "origins", "support")
+            name: getattr(self, name)[rows] for name in ("rows", "error", "centres", "atoms", "means", "support")
         }
         make_tail = (lambda: whole().take(rows)) if (whole := self.make_tail) else None
         return replace(self, main=main, causes=[self.causes[row] for row in rows], make_tail=make_tail, **columns)

@@ -32,6 +32,12 @@ def _gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
     return legendre.leggauss(count)
 
 
+@cache
+def _end_derivatives(count: int) -> np.ndarray:
+    """Each derivative of each Legendre polynomial at 1."""
+    return np.stack([legendre.legval(1.0, legendre.legder(np.eye(count), k)) for k in range(count)], axis=1)
+
+
 def outside_zone(y: np.ndarray, low: float, high: float) -> np.ndarray:
     """1 less the window that is 1 from ``low`` to ``high``."""
     below, above = ((sign * np.log(y / end) + _OFFSET) / _WIDTH for sign, end in ((1, low), (-1, high)))
@@ -135,7 +141,7 @@ class Pieces:
         count, widths = self.series.shape[1], np.diff(self.edges)
         beside = np.clip(np.concatenate([self.breaks - 1, self.breaks]), 0, widths.size - 1)
         unit = float(widths[beside].min()) / 2
-        derivatives = np.stack([legendre.legval(1.0, legendre.legder(np.eye(count), k)) for k in range(count)], axis=1)
+        derivatives = _end_derivatives(count)
         orders = np.arange(count)
         scale = (2 * unit / np.maximum(widths, 2 * unit))[:, None] ** orders
         at_stop = self.series @ derivatives * scale
