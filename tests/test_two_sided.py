@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import symlevy_gpu as sl
 from symlevy_gpu.backend.arrays import to_host
@@ -20,7 +20,9 @@ def right(density):
 
 
 def quantiles(exact, q):
-    """SciPy's own lose their digits for the mirrored Levy law."""
+    """SciPy's own lose their digits for the mirrored Levy law, and fail far out for the inverse Gaussian."""
+    if exact.dist.name == "invgauss":
+        return [optimize.brentq(lambda x, p=p: exact.logcdf(x) - np.log(p), 1e-3, 9, xtol=1e-15) for p in q]
     if exact.dist.name == "levy_l":
         return -exact.kwds["scale"] / (2 * special.erfinv(q) ** 2)
     return exact.ppf(q)
