@@ -1,5 +1,6 @@
 """Real data: the slowest fit of each family to the 250-day windows of NASDAQ and oil prices, and to the monthly factors
-and bill rate, in the arch package. Then reading a million rows, beside pandas. BENCH_EVERY=k takes every k-th series."""
+and bill rate, in the arch package. Then reading a million rows, beside pandas.
+BENCH_EVERY=k takes every k-th series."""
 
 import os
 import tempfile

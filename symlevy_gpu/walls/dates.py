@@ -35,7 +35,7 @@ def range_of(circle: Circle, starts: np.ndarray, lower: float, upper: float) -> 
     if not math.isfinite(high - low):
         raise AccuracyError(
             f"the {'left' if low == -math.inf else 'right'} tail falls more slowly than any exponential, and there is "
-            "no wall on that side to bound the grid. Put a distant one there, temper the tail, or pass cutoff"
+            "no wall on that side to bound the grid. Temper it, pass cutoff, or for a barrier option add a wall"
         )
     return low, high
 
