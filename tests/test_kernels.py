@@ -1,11 +1,26 @@
+import math
+
 import numpy as np
 import pytest
 from numpy.polynomial.polynomial import polyval
 
 from symlevy_gpu.backend import HOST
 from symlevy_gpu.backend.arrays import to_host
-from symlevy_gpu.kernels import COLUMNS, DEGREE, Query, Table, evaluate, lookup, spread, use_kernels
+from symlevy_gpu.kernels import (
+    COLUMNS,
+    DEGREE,
+    Curve,
+    Query,
+    Table,
+    evaluate,
+    largest_differences,
+    lookup,
+    running_sums,
+    spread,
+    use_kernels,
+)
 from symlevy_gpu.kernels.examples import random_curve, random_panels
+from symlevy_gpu.kernels.table import CURVE_COLUMNS, SCALE
 
 from .kernel_cases import CASES, assert_same, spread_inputs
 
@@ -51,3 +66,30 @@ def test_lookup_is_polynomial_inside_and_straight_outside(backend):
     want = np.where(piece % 9 == 0, panel[0] + panel[1] * np.log1p(s), inside)
     with backend.active():
         assert_same(to_host(lookup(backend, curve.to(backend), Query.LOG, backend.asarray(x))[0]), want)
+
+
+def test_quantile_lookup_takes_logarithms_to_rounding(backend):
+    """On a curve that is the identity, the quantile of q is log q."""
+    data = np.zeros((3, CURVE_COLUMNS))
+    data[:, DEGREE + 1 : COLUMNS], data[1, 1], data[1, SCALE] = (-np.inf, np.inf), 1, 1
+    q = np.concatenate([np.geomspace(5e-324, 0.5, 4000), np.linspace(0.3, 0.99, 1000)])
+    curve = Curve(np.array([-800.0, 0.0]), data, below=1.0).to(backend)
+    with backend.active():
+        np.testing.assert_allclose(to_host(lookup(backend, curve, Query.PPF, backend.asarray(q))[0]), np.log(q), 3e-16)
+
+
+@pytest.mark.parametrize("shape", [(1, 3), (2, 2000, 3), (400, 7, 3)])
+def test_running_sums_are_their_definition(backend, shape):
+    values, ratios = np.random.default_rng(0).random(shape), np.array([1, 0.5, 2.0**-11])
+    got = running_sums(values, ratios)
+    for i in (0, shape[-2] // 2, shape[-2] - 1):
+        terms = values[..., : i + 1, :] * ratios ** np.arange(i, -1, -1)[:, None]
+        np.testing.assert_allclose(got[..., i, :], np.apply_along_axis(math.fsum, -2, terms), rtol=6e-16)
+
+
+@pytest.mark.parametrize(("order", "block", "count", "length"), [(16, 24, 5, 144), (8, 501, 1, 509)])
+def test_largest_differences_are_their_definition(backend, order, block, count, length):
+    values = np.random.default_rng(0).random((2, 3, length))
+    values[1, 2, 3] = np.nan
+    want = np.abs(np.diff(values, order))[..., : count * block].reshape(2, 3, count, block).max(axis=-1)
+    assert_same(largest_differences(backend, backend.asarray(values), order, block, count), want)

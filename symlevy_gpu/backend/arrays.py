@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import array_api_compat
@@ -25,6 +25,13 @@ class Backend:
 
     xp: Any
     device: Any
+    is_numpy: bool = field(init=False, compare=False, repr=False)
+    is_cupy: bool = field(init=False, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            is_numpy=self.xp is array_api_compat.numpy, is_cupy=self.xp.__name__ == "array_api_compat.cupy"
+        )
 
     @staticmethod
     def of(values: Array) -> Backend:
@@ -32,14 +39,6 @@ class Backend:
         if not _is_device_array(values):
             return HOST
         return Backend(array_api_compat.array_namespace(values), array_api_compat.device(values))
-
-    @property
-    def is_numpy(self) -> bool:
-        return self.xp is array_api_compat.numpy
-
-    @property
-    def is_cupy(self) -> bool:
-        return self.xp.__name__ == "array_api_compat.cupy"
 
     def asarray(self, values: Any, dtype: Any = None) -> Array:
         """Bring ``values`` to this device, from the host or from another library."""
@@ -53,6 +52,8 @@ class Backend:
 
     def real(self, values: Any, name: str) -> Array:
         """A user's argument as float64 on this device; anything but real numbers is refused."""
+        if self.is_numpy and type(values) is np.ndarray and values.dtype == np.float64:
+            return values
         if _is_device_array(values):
             numeric = array_api_compat.array_namespace(values).isdtype(values.dtype, ("integral", "real floating"))
         else:
@@ -68,9 +69,13 @@ class Backend:
         return self.xp.arange(start, stop, dtype=self.xp.float64, device=self.device)
 
     def zeros(self, shape: int | tuple[int, ...], dtype: Any = None) -> Array:
+        if self.is_numpy:
+            return np.zeros(shape, dtype)
         return self.xp.zeros(shape, dtype=self.xp.float64 if dtype is None else dtype, device=self.device)
 
     def empty(self, shape: int | tuple[int, ...], dtype: Any = None) -> Array:
+        if self.is_numpy:
+            return np.empty(shape, dtype)
         return self.xp.empty(shape, dtype=self.xp.float64 if dtype is None else dtype, device=self.device)
 
     def to_complex(self, values: Array) -> Array:
@@ -84,15 +89,14 @@ class Backend:
         if self.is_cupy:
             cuda.synchronize()
 
-    @contextmanager
-    def active(self) -> Iterator[None]:
+    def active(self) -> AbstractContextManager[Any]:
         """Run on this device. Overflow and underflow are expected and dealt with, so NumPy stays quiet."""
-        with np.errstate(all="ignore"):
-            if self.is_cupy:
-                with cuda.use_device(self.device):
-                    yield
-            else:
-                yield
+        return self._on_gpu() if self.is_cupy else np.errstate(all="ignore")
+
+    @contextmanager
+    def _on_gpu(self) -> Iterator[None]:
+        with np.errstate(all="ignore"), cuda.use_device(self.device):
+            yield
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.is_cupy:

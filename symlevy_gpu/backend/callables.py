@@ -64,21 +64,26 @@ class UserFunction:
         return bool(np.all(np.isclose(there, here, rtol=_AGREEMENT, atol=1e-290) | ~np.isfinite(here)))
 
     def _find_route(self, points: np.ndarray) -> Any:
-        failures: list[Exception] = []
+        try:
+            values, self._route = self._as_array(points), self._as_array
+            return values
+        except MemoryError:
+            raise
+        except Exception as error:
+            first_failure = error
         # On scalars, a function written for CuPy would launch kernels for every point.
         later = [self._as_scalars, self._as_device_array][:: -1 if "cupy" in sys.modules else 1]
-        routes: list[Callable[[np.ndarray], Any]] = [self._as_array, partial(_quietly, self._as_array), *later]
+        routes: list[Callable[[np.ndarray], Any]] = [partial(_quietly, self._as_array), *later]
         for route in routes:
             try:
-                values = _quietly(route, points) if failures else route(points)
+                values = _quietly(route, points)
             except MemoryError:
                 raise
-            except Exception as error:
-                failures.append(error)
-            else:
-                self._route = route
-                return values
-        raise ValueError(f"{self._name} fails on arrays and on numbers: {failures[0]!r}") from failures[0]
+            except Exception:
+                continue
+            self._route = route
+            return values
+        raise ValueError(f"{self._name} fails on arrays and on numbers: {first_failure!r}") from first_failure
 
     def _as_array(self, points: np.ndarray) -> Any:
         values = self._function(points.copy())  # it may work in place

@@ -72,6 +72,21 @@ def frexp(backend: Backend, x: Array) -> tuple[Array, Array]:
     return x * 2.0**-exponent, xp.astype(exponent, xp.int64)
 
 
+def least(values: np.ndarray) -> float:
+    """Of a vector on the host; NaN if it has one. For a short vector this takes a third of the time of ``min``."""
+    return float(values[values.argmin()])
+
+
+def largest(values: np.ndarray) -> float:
+    return float(values[values.argmax()])
+
+
+def true_span(mask: np.ndarray) -> range:
+    """From the first true element of a vector on the host to the last."""
+    flags = mask.tobytes()
+    return range(max(0, flags.find(1)), flags.rfind(1) + 1)
+
+
 def rough_order(backend: Backend, values: Array) -> Array:
     """Indices that sort a vector well enough for locality. On the host that is a radix sort into bins."""
     if not backend.is_numpy or values.size < 2**14:

@@ -44,7 +44,7 @@ def measure_cause(stack: Stack, model: int) -> str:
         if any(side is each for each in own.sides):
             rates, rough = stack.rates[row], stack.roughness[row]
             size = rates.max(axis=1)
-            envelope = np.maximum(np.maximum.accumulate(size[::-1])[::-1], log_grid.running(size[:, None], 2)[:, 0])
+            envelope = np.maximum(np.maximum.accumulate(size[::-1])[::-1], log_grid.running(size, 2))
             share = np.nan_to_num(rough / envelope)
             column = int(share.argmax())
             octave = stack.jumps.start + column

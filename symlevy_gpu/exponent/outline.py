@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..transforms.log_grid import running, starts
+from ..transforms.log_grid import running
 
 _LONG = 256  # octaves from which a running sum rounds too much
 
@@ -52,7 +52,7 @@ def before(values: np.ndarray) -> np.ndarray:
     if values.shape[-1] <= _LONG:
         np.add.accumulate(values[:, :-1], axis=1, out=sums[:, 1:])
     else:
-        sums[:, 1:] = running(values[:, :-1, None], 0)[..., 0]
+        sums[:, 1:] = running(values[:, :-1], 0)
     return sums
 
 
@@ -60,16 +60,13 @@ def onwards(values: np.ndarray) -> np.ndarray:
     """The sum of each column and the later ones."""
     if values.shape[-1] <= _LONG:
         return np.add.accumulate(values[:, ::-1], axis=1)[:, ::-1]
-    return running(values[:, ::-1, None], 0)[:, ::-1, 0]
+    return running(values[:, ::-1], 0)[:, ::-1]
 
 
 def variance_before(values: np.ndarray) -> np.ndarray:
     """From second moments in units of each octave's start: that of the earlier octaves, in the same units."""
     sums = np.zeros(values.shape)
-    if (count := values.shape[1]) <= _LONG and values.max() < 1e150:
-        squares = starts(range(-count // 2, count // 2)) ** 2
-        return before(values * squares) / squares
-    sums[:, 1:] = running(values[:, :-1, None], 2)[..., 0] / 4
+    sums[:, 1:] = running(values[:, :-1], 2) / 4
     return sums
 
 

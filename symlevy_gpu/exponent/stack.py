@@ -74,14 +74,16 @@ class Stack:
 
     def by_model(self, values: np.ndarray, *, odd: bool = False) -> np.ndarray:
         """The sum, or the difference, over the right and the left of each model."""
-        values = values * (self._signs if odd else self._weights).reshape(-1, *[1] * (values.ndim - 1))
+        values = (values.T * (self._signs if odd else self._weights)).T
         if len(self.sides) == len(self.models):
             return values
-        if len(set(self._counts)) == 1:
-            return values.reshape(len(self.models), -1, *values.shape[1:]).sum(axis=1)
+        if set(self._counts) == {2}:
+            return values[::2] + values[1::2]
         return np.add.reduceat(values, np.cumsum(self._counts) - self._counts)
 
     def _padded(self, values: np.ndarray) -> np.ndarray:
+        if values.shape[1] == len(self.jumps):
+            return values
         result = np.zeros((len(values), len(self.jumps)))
         result[:, : values.shape[1]] = values
         return result
@@ -121,7 +123,7 @@ class Stack:
         lost = (np.abs(self._side_velocities) < 1e-280) & np.array([[side.pivot is None] for side in self.sides])
         scaled = np.zeros(lost.shape)
         if lost[:, 1:].any() and self.jumps.start < -200:
-            scaled[:, 1:] = log_grid.running(self._padded(self._moments[..., 1])[:, :-1, None], 1)[..., 0] / 2
+            scaled[:, 1:] = log_grid.running(self._padded(self._moments[..., 1])[:, :-1], 1) / 2
             self._side_velocities[lost] = 0
         return self.by_model(np.where(lost, scaled, 0.0), odd=True)
 

@@ -24,16 +24,16 @@ from ..transforms import FractionalFFT
 from ..transforms.interpolation import SAMPLES_PER_PANEL, TAPS, unclamped, uniform_panels
 from ..transforms.log_grid import BAND_START, points, starts
 from .harmonics import MOST_BREAKS, high_band, one_jump_curves, unresolved_beyond
+from .part import CAUSES, OSCILLATION, Part
 from .plan import Plan
 from .request import Request
 from .spectrum import Spectrum, less_reference, log_reference, spectrum
-from .tabulate import CAUSES, Part, tabulate
+from .tabulate import tabulate
 
 MOST_MODES = 2**20  # of the middle band; its table then takes up to a gigabyte
 _SIX = 6.2  # widths from the middle of an Euler window to where it is 0 or 1
 _SPREAD = 13.0  # a window of width s moves the result only within this over s
 _STEP = 0.7  # in w x between the samples of the middle band's table, at the band's end
-_OSCILLATION = CAUSES.index("oscillation")
 _WORTH_A_DEVICE = 2**14  # modes
 
 
@@ -114,7 +114,7 @@ class _Job:
             values = values * window(w, width)
             own = Spectrum(values.real, None if own.imag is None else values.imag, own.errors, np.zeros(1))
             part = tabulate(HOST, own, plan, tail=self.request.tail, signed=True)
-            if part.shares[_OSCILLATION, 0] <= max(self.request.aim / 4, 1e-13):
+            if part.shares[OSCILLATION, 0] <= max(self.request.aim / 4, 1e-13):
                 break
         return part
 
@@ -173,7 +173,9 @@ class _Job:
         data = to_host(uniform_panels(device, device.xp.real(sums)))
         data = unclamped(np.concatenate([data, np.zeros((len(sides), 1, COLUMNS))], axis=1))
         table = Table(data[None], self.plan.centres, first, panels)
-        part = Part(table, np.array([[errors.sum() + leak, 0]]), np.zeros((len(CAUSES), 1)), np.array([whole.max()]))
+        part = Part(
+            lambda: table, np.array([[errors.sum() + leak, 0]]), np.zeros((len(CAUSES), 1)), np.array([whole.max()])
+        )
         return part, errors, leak
 
 
@@ -224,7 +226,7 @@ def in_bands(backend: Backend, stack: Stack, request: Request, plan: Plan, smoot
         extent *= 2
     low = job.low(low_width)
     extras = [job.gaussian(), middle]
-    errors[_OSCILLATION] += leak + omitted
+    errors[OSCILLATION] += leak + omitted
     middle.errors[0, 0] += omitted
     shares = low.shares[:, 0] * (1.0 if tail else min(1, max(low.peaks[0], 1 / extent) / scale))
     if start < math.inf and not one_jump:

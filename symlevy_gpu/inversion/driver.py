@@ -17,20 +17,23 @@ from ..exponent.stack import Stack
 from ..transforms.log_grid import LIMIT
 from .bands import in_bands
 from .inverse import Inverse
+from .part import CAUSES, CENTRE, MEASURE, OSCILLATION, Part
 from .plan import CENTRE_DEPTH, Plan, planned
 from .request import Request
 from .spectrum import Spectrum, spectrum
-from .tabulate import CAUSES, Part, tabulate
+from .tabulate import tabulate
 
 _FINEST = 16  # resolution of a spectrum; beyond it the uniform grid is cheaper
 _MOST_TURNS = 500.0  # of w y at the spectrum's end, up to which the logarithmic grid is tried on rough pieces
 _DEVICE_ROWS = 32  # fewer rows are done on the host, where they take less time than the launches would
 _ROWS_AT_ONCE = {True: 512, False: 128}  # on a device, and on the host, where they should stay in the cache
-_MEASURE, _OSCILLATION, _CENTRE = (CAUSES.index(name) for name in ("measure", "oscillation", "centre"))
+_RESOLVED = 1e-13  # the share of an octave's oscillation that the logarithmic grid may be left with
 
 
 def invert(backend: Backend, request: Request) -> list[Inverse]:
     """The rows, in groups that share a grid. Errors are reported, and not raised."""
+    if request.times.size == 1:
+        return _refined(backend, request, np.zeros(1, int), min(request.models[0].resolution, 4))
     kinds = [(model.even, model.resolution, index if model.rough else -1) for index, model in enumerate(request.models)]
     most, groups = _ROWS_AT_ONCE[not backend.is_numpy], []
     for kind in dict.fromkeys(kinds):
@@ -53,16 +56,15 @@ def invert(backend: Backend, request: Request) -> list[Inverse]:
 
 def _inverse(stack: Stack, request: Request, plan: Plan, rows: np.ndarray, main: Part, shares: np.ndarray) -> Inverse:
     error, causes = shares.sum(axis=0), [CAUSES[index] for index in shares.argmax(axis=0)]
-    for row in np.flatnonzero(error > request.aim).tolist():
+    for row in (error > request.aim).nonzero()[0].tolist():
         model = request.models[request.owners[row]]
         if causes[row] == "measure":
             causes[row] = measure_cause(stack, request.owners[row])
         elif causes[row] == "oscillation" and model.known:
             causes[row] = "exponent"
     t = request.times
-    support = request.column("support") * t[:, None]
-    atoms = np.exp(-t * request.column("atom_rate"))
-    means = t * (request.column("origin") + stack.outline.velocity[request.owners, 0])
+    support, atoms = request.columns.support * t[:, None], np.exp(-t * request.columns.atom_rate)
+    means = t * (request.columns.origin + stack.outline.velocity[request.owners, 0])
     return Inverse(rows, main, error, causes, plan.centres, atoms, means, support, request.tail)
 
 
@@ -105,19 +107,21 @@ def _refined(
 
     # A tilt sharpens the measure, which a finer grid then follows. What the user's function lacks, no grid mends.
     lifted = np.array([any(side.tilt for side in each.sides) for each in request.models])[request.owners]
-    curable = shares[_OSCILLATION] + shares[_MEASURE] * lifted
+    curable = shares[OSCILLATION] + shares[MEASURE] * lifted
     finer = (inverse.error > request.aim) & (curable > np.maximum(inverse.error / 3, 2e-14))
     if before is not None:
-        finer &= (curable < before / 4) | (shares[_OSCILLATION] > 1e-10) | ((curable > 1e-10) & (resolution < 8))
-    deeper = (shares[_CENTRE] > request.aim / 2) & (depth < LIMIT)
+        finer &= (curable < before / 4) | (shares[OSCILLATION] > 1e-10) | ((curable > 1e-10) & (resolution < 8))
+    deeper = (shares[CENTRE] > request.aim / 2) & (depth < LIMIT)
     if finer.any() and resolution >= _FINEST and rows.size == 1:
-        if shares[_OSCILLATION, 0] > inverse.error[0] / 2:
-            other = _banded(backend, stack, request, plan, rows, math.ldexp(1.0, part.rough_top))
+        if shares[OSCILLATION, 0] > inverse.error[0] / 2:
+            assert part.unresolved is not None
+            top = plan.frequencies.start + int(np.flatnonzero(part.unresolved[0] > _RESOLVED).max(initial=0)) + 1
+            other = _banded(backend, stack, request, plan, rows, math.ldexp(1.0, top))
             return [other if other.error[0] < inverse.error[0] else inverse]
         finer[:] = False
     if not (again := finer | deeper).any():
         return [inverse]
-    resolution = min(_FINEST, resolution * (2 if finer.any() else 1) * (2 if shares[_OSCILLATION].max() > 1e-3 else 1))
+    resolution = min(_FINEST, resolution * (2 if finer.any() else 1) * (2 if shares[OSCILLATION].max() > 1e-3 else 1))
     depth = 2 * LIMIT if deeper.any() else depth
     if rows.size <= 8 and resolution <= 4:
         return _refined(backend, request, rows, resolution, depth, np.where(finer, curable, np.inf))

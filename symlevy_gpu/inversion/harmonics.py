@@ -21,10 +21,11 @@ from ..kernels import Curve
 from ..kernels.table import CURVE_COLUMNS, LOWER, ORIGIN, SCALE, UPPER
 from ..measure.model import Model
 from ..transforms.log_grid import BAND_START, LIMIT, band_stop, points, starts
+from .part import Part
 from .plan import CENTRE_DEPTH, Plan
 from .request import Request
 from .spectrum import Spectrum, spectrum
-from .tabulate import Part, tabulate
+from .tabulate import tabulate
 
 MOST_BREAKS = 12
 _MOST_HARMONICS = 400

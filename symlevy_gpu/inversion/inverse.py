@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..backend import HOST, AccuracyError, Array, Backend
-from ..backend.arrays import to_host
+from ..backend.caching import cached_property
 from ..exponent.causes import explain
 from ..kernels import Curve, Query, Table, evaluate, lookup
-from .tabulate import PANEL_ROUNDING, Part
+from .part import PANEL_ROUNDING, Part
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Inverse:
         table, backend = self.main.table, Backend.of(self.main.table.data)
         data = backend.xp.take(table.data, backend.asarray(rows), axis=0)
         table = replace(table, data=data, centres=backend.asarray(self.centres[rows]))
-        main = Part(table, self.main.errors[rows], self.main.shares[:, rows], self.main.peaks[rows])
+        main = Part(lambda: table, self.main.errors[rows], self.main.shares[:, rows], self.main.peaks[rows])
         columns = {
             name: getattr(self, name)[rows] for name in ("rows", "error", "centres", "atoms", "means", "support")
         }
@@ -92,10 +92,14 @@ class Inverse:
             return out, unknown
         if self.extras:
             out[...] = xp.where(out < 0, 0.0, out)
-        if np.isfinite(self.support).any():
+        if self._bounded:
             low, high = (self._by_point(backend, each, labels) for each in self.support.T)
             out[...] = xp.where((x < low) | (x > high), 0.0, xp.where((x == low) | (x == high), 2 * out, out))
         return out, unknown
+
+    @cached_property
+    def _bounded(self) -> bool:
+        return bool(np.isfinite(self.support).any())
 
     @staticmethod
     def _by_point(backend: Backend, values: np.ndarray, labels: Array | None) -> Array:
@@ -116,11 +120,11 @@ class Inverse:
         for part in self.extras:
             errors += part.error_at(x).sum(axis=0)
         errors += PANEL_ROUNDING * np.abs(values)
-        return values, np.where(np.isnan(values), math.inf, errors)
+        return values, np.fmin(errors, math.inf, out=errors)  # NaN becomes inf
 
     @property
     def table(self) -> Table:
         return self.main.table
 
     def on_host(self) -> Table:
-        return replace(self.table, data=to_host(self.table.data), centres=self.centres)
+        return self.table.to(HOST)

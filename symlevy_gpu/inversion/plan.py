@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..backend.caching import cached_property
 from ..exponent.outline import Outline
 from ..exponent.stack import Stack, jumps_for
 from ..transforms.log_grid import BAND_START, LIMIT, WIDEST, band_stop, starts
@@ -60,11 +61,11 @@ class Plan:
     ends_at_zero: bool
     too_near: bool = False
 
-    @property
+    @cached_property
     def masses(self) -> np.ndarray:
         return -np.expm1(self.log_atoms)
 
-    @property
+    @cached_property
     def whole(self) -> np.ndarray:
         """Whether a Taylor series serves the distances below the first octave."""
         return self.tops + self.distances.start <= BAND_START + 1
@@ -72,7 +73,9 @@ class Plan:
 
 def _first(holds: np.ndarray) -> np.ndarray:
     """The first column in each row that holds, or one past the last."""
-    return np.concatenate([holds, np.ones((len(holds), 1), bool)], axis=1).argmax(axis=1)
+    first = holds.argmax(axis=1)
+    first[(first == 0) > holds[:, 0]] = holds.shape[1]
+    return first
 
 
 def _distances(points: Points, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -96,15 +99,16 @@ class _Rows:
         self.request, self.first = request, outline.octaves.start
         owners, t = request.owners, request.times[:, None]
         self.w = w = 2 * starts(outline.octaves)  # at the top of each octave
-        self.variances = request.column("sigma") ** 2 * request.times + request.column("blur")
-        brownian = np.minimum(np.sqrt(self.variances / 2)[:, None] * w, 1e100) ** 2 if self.variances.any() else 0.0
-        self.jumps = t * outline.spread[owners]
-        self.spread = self.jumps + brownian
-        jumps_expected = request.column("atom_rate") * request.times
+        self.variances = request.columns.sigma**2 * request.times + request.columns.blur
+        self.spread = self.jumps = t * outline.spread[owners]
+        self.log_size, self.diffusive = -t * outline.decay[owners], bool(np.count_nonzero(self.variances))
+        if self.diffusive:
+            brownian = np.minimum(np.sqrt(self.variances / 2)[:, None] * w, 1e100) ** 2
+            self.spread, self.log_size = self.jumps + brownian, self.log_size - brownian / 4
+        jumps_expected = request.columns.atom_rate * request.times
         self.log_atoms = np.where(jumps_expected < _NEGLIGIBLE_ATOM, -jumps_expected, -np.inf)
         self.bulk = _first(self.spread >= np.minimum(1, jumps_expected / 2)[:, None])
-        self.log_size = -(t * outline.decay[owners] + brownian / 4)
-        if (atoms := self.log_atoms > -np.inf).any():
+        if np.count_nonzero(atoms := self.log_atoms > -np.inf):
             remnant = np.log(np.expm1(np.minimum(t * outline.remnant[owners], 700)))
             relative = remnant + (self.log_atoms - np.log(-np.expm1(self.log_atoms)))[:, None]
             self.log_size = np.where(atoms[:, None], np.minimum(relative, 0), self.log_size)
@@ -128,13 +132,13 @@ class _Rows:
 
     def outermost(self, share: float) -> np.ndarray:
         """The octave of x beyond which about this share of the law lies."""
-        level = share * np.minimum(1, -np.expm1(self.log_atoms))[:, None]
+        level = -share * np.expm1(self.log_atoms)[:, None]
         return 1 - self.first - _first(self.spread >= level)
 
-    def lowest(self, far: np.ndarray, offsets: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    def lowest(self, far: int, offsets: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """The column below which the spectrum adds nothing, beside what it adds at the farthest distance."""
-        w, rows = self.w, np.arange(far.size)
-        column = np.maximum(np.minimum(np.minimum(-far - self.first, self.bulk), w.size - 1), 0)
+        w, rows = self.w, np.arange(widths.size)
+        column = np.minimum(self.bulk, max(0, min(-far - self.first, w.size - 1)))
         symmetric, w = all(model.even for model in self.request.models), w[: column.max() + 1]
         deviation = self.spread[:, : w.size] + (w / widths[:, None]) ** 2
         if not symmetric:
@@ -152,19 +156,10 @@ def _plan(stack: Stack, request: Request, depth: int) -> tuple[Plan, range]:
     """A plan, and the octaves of w that the outline must cover for it to be sound."""
     outline, points = stack.outline, request.points
     rows, first, count = _Rows(outline, request), outline.octaves.start, len(outline.octaves)
-    origins = request.column("origin") * request.times
+    origins = request.columns.origin * request.times
     centres = origins + (0.0 if stack.even else rows.offsets())
     offsets, bulk = centres - origins, first + rows.bulk
-    largest = np.array(
-        [
-            max(
-                [s.span.stop for s in model.sides if s.large_index == math.inf]
-                + [math.frexp(each.reach)[1] + 4 for each in model.rough],
-                default=-LIMIT,
-            )
-            for model in request.models
-        ]
-    )[request.owners]
+    largest = request.columns.largest_octave.astype(int)
     if points.values is None:
         far = np.maximum(rows.outermost(points.outwards), np.where(rows.jumps[:, -1] > 0, largest, -LIMIT))
         near, hit = np.minimum(np.maximum(-bulk, largest - 24), far) - points.inwards, np.zeros(bulk.size, bool)
@@ -175,7 +170,7 @@ def _plan(stack: Stack, request: Request, depth: int) -> tuple[Plan, range]:
             far = np.minimum(far, np.maximum(rows.outermost(1e-100), largest + 8))
         far = np.where(far > -LIMIT, far, -bulk)
     far = np.minimum(np.maximum(far, 32 - LIMIT), LIMIT - 80)
-    too_near = (near < _NEAREST) & points.complete
+    too_near = points.complete and bool(near.min() < _NEAREST)
     near = np.maximum(np.minimum(near, far - 1), _NEAREST)
     tops = np.where(rows.top < count - 1, first + rows.top, 2 * LIMIT)
     needed = band_stop(16) + 1 - near
@@ -183,20 +178,18 @@ def _plan(stack: Stack, request: Request, depth: int) -> tuple[Plan, range]:
     start = int(np.where(whole, BAND_START + 1 - tops, near).min())
     top = int(np.minimum(tops, np.where(whole, tops, band_stop(16) + 1 - start + _ALLOWANCE * points.complete)).max())
     at_centre = hit & (tops + start > BAND_START + 1)
-    if at_centre.any():
+    if np.count_nonzero(at_centre):
         top = max(top, int(np.minimum(np.minimum(bulk, LIMIT) + depth, tops)[at_centre].max()))
     top = min(top, LIMIT)
     widths = np.ldexp(1.0, np.minimum(np.minimum(bulk, tops - 4), LIMIT))
     # Beside a diffusion, faint jumps keep their digits if just the Brownian part is taken out.
-    own = 1 / np.sqrt(rows.variances)
-    faint = (own < np.ldexp(1.0, np.minimum(tops, LIMIT) - 3)) & (
-        rows.jumps[np.arange(bulk.size), np.minimum(rows.bulk, count - 1)] < 1
-    )
-    widths = np.where(faint & (own <= np.ldexp(4.0, np.minimum(bulk, LIMIT))), own, widths)
+    if rows.diffusive:
+        own = 1 / np.sqrt(rows.variances)
+        faint = rows.jumps[np.arange(bulk.size), np.minimum(rows.bulk, count - 1)] < 1
+        fits = (own < np.ldexp(1.0, np.minimum(tops, LIMIT) - 3)) & (own <= np.ldexp(4.0, np.minimum(bulk, LIMIT)))
+        widths = np.where(faint & fits, own, widths)
     stop = max(int(far.max()), start + 1)
-    low = max(
-        min(first + int(rows.lowest(np.full(bulk.size, stop), offsets, widths).min()), -stop - 8, top - 8), 8 - LIMIT
-    )
+    low = max(min(first + int(rows.lowest(stop, offsets, widths).min()), -stop - 8, top - 8), 8 - LIMIT)
     log_atoms = np.where(offsets == 0, rows.log_atoms, -np.inf)
     plan = Plan(
         range(low, top),
@@ -209,11 +202,11 @@ def _plan(stack: Stack, request: Request, depth: int) -> tuple[Plan, range]:
         tops,
         at_centre,
         points.complete,
-        bool(too_near.any()),
+        too_near,
     )
     # An end that the outline did not reach is sought further out.
     lower = low - (max(64, count) if low <= first or rows.bulk.min() == 0 else 0)
-    upper = top if (tops <= top).all() or top < outline.octaves.stop - 4 else top + _ALLOWANCE
+    upper = top if top < outline.octaves.stop - 4 or tops.max() <= top else top + _ALLOWANCE
     return plan, range(max(lower, 8 - LIMIT), min(upper, LIMIT))
 
 

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from ..backend import Array
 from ..backend.arrays import to_host
+from ..backend.caching import cached_property
 from ..measure.model import Model
 
 _SAMPLE = 1024  # points that are brought to the host to plan a job
@@ -46,6 +49,21 @@ class Points:
         return cls(values, complete) if values.size else cls(inwards=0, outwards=1.0, complete=complete)
 
 
+class Columns(NamedTuple):
+    """These attributes of each row's model."""
+
+    sigma: np.ndarray
+    blur: np.ndarray
+    origin: np.ndarray
+    drift_error: np.ndarray
+    atom_rate: np.ndarray
+    largest_octave: np.ndarray
+    support: np.ndarray
+
+
+_SCALARS = attrgetter(*Columns._fields[:-1])
+
+
 @dataclass(frozen=True)
 class Request:
     """A batch of rows, each a model at a time.
@@ -72,16 +90,24 @@ class Request:
 
     @classmethod
     def of(
-        cls, models: Sequence[Model], times: np.ndarray, points: Points, aim: float, *, tail: bool = False
+        cls,
+        models: Sequence[Model],
+        times: np.ndarray,
+        points: Points,
+        aim: float,
+        *,
+        tail: bool = False,
+        with_tail: bool = False,
     ) -> Request:
         """Every model at every time."""
-        owners = np.repeat(np.arange(len(models)), times.size)
-        return cls(models, owners, np.tile(times, len(models)), points, aim, tail)
+        owners, indices = np.divmod(np.arange(len(models) * times.size), max(1, times.size))
+        return cls(models, owners, times[indices], points, aim, tail, with_tail)
 
     def take(self, rows: np.ndarray) -> Request:
         used, owners = np.unique(self.owners[rows], return_inverse=True)
         return replace(self, models=[self.models[index] for index in used], owners=owners, times=self.times[rows])
 
-    def column(self, name: str) -> np.ndarray:
-        """An attribute of each row's model."""
-        return np.array([getattr(model, name) for model in self.models], float)[self.owners]
+    @cached_property
+    def columns(self) -> Columns:
+        table = np.array([(*_SCALARS(model), *model.support) for model in self.models], float)[self.owners]
+        return Columns._make([*table.T[:-2], table[:, -2:]])

@@ -8,6 +8,7 @@ S is 0 at w = 0 and is formed with expm1, so a far tail of the result keeps its 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ..transforms.log_grid import mantissas, starts
 from .plan import Plan
 from .request import Request
 
+_LEAST_LOG = -746.0  # below it, exp gives 0
 _OVERFLOW = 1e100  # squares are held below this; the spectrum is long dead there
 
 
@@ -45,15 +47,21 @@ class Spectrum:
     phase: Array = None
 
 
+def _exp(xp: Any, logs: Array) -> Array:
+    """NumPy's exp is four times slower where it underflows, as it does in much of a spectrum."""
+    dead = logs < _LEAST_LOG
+    return xp.where(dead, 0.0, xp.exp(xp.where(dead, 0.0, logs)))
+
+
 def less_reference(
     backend: Backend, log_size: Array, reference: Array, gap: Array, phase: Array | None
 ) -> tuple[Array, Array | None]:
     """exp(log_size + i phase) - exp(reference), given the difference ``gap`` of the two logarithms to full accuracy."""
     xp = backend.xp
-    real = xp.copysign(xp.exp(xp.maximum(log_size, reference)) * xp.expm1(-xp.abs(gap)), gap)
+    real = xp.copysign(_exp(xp, xp.maximum(log_size, reference)) * xp.expm1(-xp.abs(gap)), gap)
     if phase is None:
         return real, None
-    size = xp.exp(log_size)
+    size = _exp(xp, log_size)
     return real - 2 * size * xp.sin(phase / 2) ** 2, size * xp.sin(phase)
 
 
@@ -72,21 +80,22 @@ def spectrum(
     alive = np.arange(octaves.start, octaves.stop) < plan.tops[:, None]
     t, masses = request.times[:, None] * alive, plan.masses
     lost, kept, velocity = (each[owners] for each in stack.constants(octaves, oscillating=oscillating))
-    brownian = np.minimum(np.sqrt(plan.variances / 2)[:, None] * w, _OVERFLOW) ** 2
     gaussian = np.minimum(w / plan.widths[:, None], _OVERFLOW) ** 2 / 2
-    is_brownian = (plan.widths == 1 / np.sqrt(plan.variances))[:, None]
-    gaussian = np.where(is_brownian, brownian, gaussian)
-    packed = [
-        t,
-        np.where(alive, t * lost, -2000.0),
-        brownian,
-        gaussian,
-        np.where(alive, (t * velocity - plan.offsets[:, None]) * w, 0.0),
-    ]
-    if stack.skewed:
-        packed[-1] += t * stack.faint_phase(octaves)[owners]
+    brownian = np.zeros(gaussian.shape)
+    # The rounding of the Gaussians, which cancel exactly where the one that is taken out is the Brownian part.
+    own, squared = ROUNDING * np.minimum(gaussian, 1) * np.exp(-gaussian) * masses[:, None], brownian
+    if np.count_nonzero(plan.variances):
+        brownian = np.minimum(np.sqrt(plan.variances / 2)[:, None] * w, _OVERFLOW) ** 2
+        same = (plan.widths == 1 / np.sqrt(plan.variances))[:, None]
+        gaussian = np.where(same, brownian, gaussian)
+        own, squared = np.where(same, 0, own), np.where(same, 0, ROUNDING * brownian)
+    slope = brownian  # not used if the law is even
+    if not stack.even:
+        slope = np.where(alive, (t * velocity - plan.offsets[:, None]) * w, 0.0)
+        slope += t * stack.faint_phase(octaves)[owners] if stack.skewed else 0.0
+    packed = [t, np.where(alive, t * lost, -2000.0), brownian, gaussian, slope]
     rounding, roughness = outline.rounding[owners, columns], outline.roughness[owners, columns]
-    if has_atoms := bool((plan.log_atoms > -np.inf).any()):
+    if has_atoms := plan.log_atoms.max() > -np.inf:
         # Where most jumps are above 1 / w, psi + activity is small, and is formed without cancelling.
         high = (plan.log_atoms > -np.inf)[:, None] & (-lost > kept)
         packed[1] = np.where(high, t * kept, packed[1])
@@ -108,7 +117,7 @@ def spectrum(
         stack.values(backend, octaves, resolution, oscillating=oscillating),
         constant(backend, mantissas, resolution),
     )
-    if len(request.models) not in (1, owners.size) or (owners[1:] < owners[:-1]).any():
+    if len(request.models) > 1 and (len(request.models) < owners.size or (owners[1:] < owners[:-1]).any()):
         values = xp.take(values, backend.asarray(owners), axis=1)
     jumps, squares = times * values[0, ...] + constants, grid * grid
     log_size, reference = jumps - brownian_ * squares, -gaussian_ * squares
@@ -122,16 +131,11 @@ def spectrum(
     real, imag = less_reference(backend, log_size, reference, gap, phase)
 
     size = np.exp(np.minimum(largest_in_rows(backend, log_size), 0))
-    drift = (request.column("drift_error") * request.times + 1e-16 * np.abs(plan.offsets))[:, None]
-    drift = drift * np.minimum(2 * w, 64 * plan.widths[:, None]) * (plan.log_atoms < -1)[:, None]
-    own = np.where(is_brownian, 0, np.minimum(gaussian, 1) * np.exp(-gaussian)) * masses[:, None]
-    errors = np.array(
-        [
-            size * (t * rounding + drift + np.where(is_brownian, 0, ROUNDING * brownian)) + ROUNDING * own,
-            size * t * roughness,
-            size * t * outline.closure[owners, columns],
-        ]
-    )
+    rounding = t * rounding + squared
+    if np.count_nonzero(drift := request.columns.drift_error * request.times + 1e-16 * np.abs(plan.offsets)):
+        rounding += (drift * (plan.log_atoms < -1))[:, None] * np.minimum(2 * w, 64 * plan.widths[:, None])
+    errors = size * np.array([rounding, t * roughness, t * outline.closure[owners, columns]])
+    errors[0] += own
     return Spectrum(real, imag, np.where(alive, errors, 0.0), masses, log_size, phase)
 
 

@@ -9,11 +9,9 @@ Each is a cosine part and a sine part, whose sum and difference give the two sid
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
-from scipy import special
 
 from ..backend import Array, Backend
 from ..backend.arrays import to_host
@@ -23,56 +21,18 @@ from ..kernels import COLUMNS, Table
 from ..kernels.table import LOWER, UPPER
 from ..transforms import log_grid
 from ..transforms.interpolation import octave_panels, panels_per_octave, subdivision
-from ..transforms.log_grid import ORDERS, band_stop, mantissas, starts
+from ..transforms.log_grid import PER_OCTAVE, band_stop, mantissas, starts
+from .centre import level_values, taylor_series, value_at_centre
+from .part import CAUSES, CENTRE, ENDS, MEASURE, OSCILLATION, PANEL_ROUNDING, RANGE, ROUNDING, Part
 from .plan import Plan
 from .spectrum import Spectrum
 
-CAUSES = "rounding", "measure", "ends", "range", "oscillation", "centre"
 _SAMPLE_ROUNDING = 2.5e-16  # of a sample and of its share in the sums, beside its size; empirical
-PANEL_ROUNDING = 2.5e-15  # of a panel's polynomial, beside its value; empirical
 _GAUSSIAN_MISFIT = 1e-16  # with the factor beside it, bounds the error of interpolating a Gaussian; empirical
 _NOISE = 8.0  # the largest 16th difference of noise, beside the noise
-_LEVEL = 1e-14  # the change over eight octaves, beside the peak, below which a density has levelled off
-_SIGNS = np.array([1.0, -1.0])
-
-
-@dataclass(frozen=True)
-class Part:
-    """A table with its absolute errors, by row and by column: the inner range, each octave, and beyond.
-
-    Attributes
-    ----------
-    shares
-        By cause and row, the largest error in the measure of the tolerance.
-    rough_top
-        The octave of w above which the spectrum is resolved.
-    """
-
-    table: Table
-    errors: np.ndarray
-    shares: np.ndarray
-    peaks: np.ndarray
-    rough_top: int = 0
-
-    @property
-    def central(self) -> bool:
-        """Whether its octaves close in on the law's own centre."""
-        return self.table.octaves > 0 and self.table.data.shape[0] == 1
-
-    def error_at(self, x: np.ndarray) -> np.ndarray:
-        """For each row, at each point."""
-        distance = np.abs(x - to_host(self.table.centres)[:, None])
-        columns = np.where(distance > 0, np.frexp(distance)[1] - self.table.first, 0)
-        return np.take_along_axis(self.errors, np.clip(columns, 0, self.errors.shape[1] - 1), axis=1)
-
-
-@cache
-def _gaussian_series(tail: bool) -> np.ndarray:
-    """The Taylor coefficients, on the right and on the left, of the standard normal's part in the table."""
-    k = np.arange(ORDERS)
-    density = np.where(k % 2, 0, (-0.5) ** (k // 2) / special.factorial(k // 2)) / math.sqrt(2 * math.pi)
-    series = np.append(0.5, -density[:-1] / k[1:]) if tail else density
-    return np.stack([series, -series if tail else series])
+_STRAYS = 1e-11  # the share from which an oscillation is not known to stay where it was seen; empirical
+_LEAST_PEAK = 0.1  # of a density, beside its mass times the width of its spectrum; a Gaussian has 0.4
+_TAIL_HEIGHT = 0.01  # beside which a probability is judged to have levelled off
 
 
 @cache
@@ -87,157 +47,134 @@ def _reach(resolution: int) -> np.ndarray:
     return reach
 
 
-def _spread(errors: np.ndarray, reach: np.ndarray, frequencies: range, distances: range) -> np.ndarray:
-    """Errors by octave of w -> by octave of x."""
-    sums = np.arange(frequencies.start, frequencies.stop)[:, None] + np.arange(distances.start + 1, distances.stop + 1)
-    return errors @ reach.take(sums, mode="clip")
+@lru_cache(maxsize=32)
+def _reaches(resolution: int, least_sum: int, frequencies: int, distances: int) -> np.ndarray:
+    """`_reach` as two matrices, from these many octaves of w to these many of x."""
+    sums = np.arange(least_sum + 1, least_sum + 1 + frequencies)[:, None] + np.arange(distances)
+    return _reach(resolution).take(sums, axis=1, mode="clip")
 
 
-def _integral(sums: np.ndarray, errors: np.ndarray) -> tuple[float, float]:
-    """The sum of a series by octave that ends as a geometric one, and the error of closing it. It is inf at a pole."""
-    last, step = sums[-1], max(1, min(sums.size // 4, 150))
-    if abs(last) <= 20 * errors[-1] or abs(last) <= 1e-19 * abs(sums.sum()):
-        return float(sums.sum()), 4 * abs(float(last))
-    recent, earlier = (math.log(max(sums[-1 - k] / sums[-1 - k - step], 1e-300)) / step for k in (0, step))
-    noise = 2 * float(errors[-1] / abs(last)) / step
-    if recent > -max(noise, 1e-15) and earlier - recent < 1e-6 * abs(recent) + 4 * noise:
-        return math.inf, 0.0
-    if max(recent, earlier) >= 0:
-        return float(sums.sum()), math.inf
-    closed, other = (float(last / math.expm1(-each)) for each in (recent, earlier))
-    return float(sums.sum()) + closed, abs(closed - other) + abs(closed * noise / recent) / 1.5
+class _Transform:
+    """The samples under the integrals: the cosine part, the sine part, or both."""
+
+    def __init__(self, backend: Backend, spectrum: Spectrum, plan: Plan, tail: bool) -> None:
+        xp, real, imag = backend.xp, spectrum.real, spectrum.imag
+        self.backend, self.spectrum, self.plan, self.tail = backend, spectrum, plan, tail
+        self.resolution = real.shape[-1] // PER_OCTAVE
+        self.grid = constant(backend, mantissas, self.resolution)
+        self.odd = tail and imag is None
+        if tail:
+            self.samples = -real[None, ...] if imag is None else xp.stack([imag, -real])
+        else:
+            w = backend.asarray(starts(plan.frequencies)[:, None]) * self.grid
+            self.samples = (real[None, ...] if imag is None else xp.stack([real, imag])) * w
+        self.moments = log_grid.moments(backend, self.samples)
+        # The Gaussian that was taken out of the spectrum: its height, and its argument at the start of each octave.
+        self.outputs = range(plan.distances.start - 1, plan.distances.stop + 1)
+        self.heights = spectrum.masses[:, None] * (0.5 if tail else plan.widths[:, None] / math.sqrt(2 * math.pi))
+        self.arguments = np.minimum(plan.widths[:, None] * starts(self.outputs), 64) / math.sqrt(2)
+
+    def values(self) -> Array:
+        """By row, side, octave and point. Of an even or an odd result, only the right side."""
+        backend, xp, first = self.backend, self.backend.xp, self.plan.frequencies.start
+        inside = log_grid.padded(backend, self.samples, first, log_grid.band(self.outputs, self.resolution))
+        parts = log_grid.transform(backend, inside, self.moments, first, self.outputs, self.resolution, sine=self.odd)
+        parts = parts / math.pi
+        z = backend.asarray(self.arguments[..., None]) * self.grid
+        gaussian = erfc(backend, z) if self.tail else xp.exp(-z * z)
+        parts[-1 if self.tail else 0, ...] += backend.asarray(self.heights[..., None]) * gaussian
+        if parts.shape[0] == 1:
+            return parts[0, :, None, ...]
+        return xp.stack([parts[0, ...] + parts[1, ...], parts[0, ...] - parts[1, ...]], axis=1)
+
+    def series(self) -> np.ndarray:
+        moments = np.concatenate([np.zeros(self.moments.shape), self.moments]) if self.odd else self.moments
+        return taylor_series(self.plan, self.spectrum.masses, moments, self.samples.shape[0], tail=self.tail)
+
+    def errors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By cause, row and octave of x; then by octave of w: the spectrum's errors by cause, and its oscillation."""
+        backend, plan, w = self.backend, self.plan, starts(self.plan.frequencies)
+        sizes, rough = largest_in_rows(backend, abs(self.samples)), log_grid.roughness(backend, self.samples)
+        sizes, rough = (sizes[0], rough[0]) if len(sizes) == 1 else (np.maximum(*sizes), np.add(*rough))
+        errors = self.spectrum.errors * (1.0 if self.tail else 1.5 * w)
+        errors[ROUNDING] += _SAMPLE_ROUNDING * sizes
+        noise = _NOISE * (errors[ROUNDING] + errors[MEASURE])
+        rough[:, :-1] = np.maximum(rough[:, :-1] - np.maximum(noise[:, :-1], noise[:, 1:]), 0)
+        rough[:, -1] = np.maximum(rough[:, -1] - noise[:, -1], 0)
+
+        columns = self.outputs[:-1]
+        reach = _reaches(self.resolution, plan.frequencies.start + columns.start, w.size, len(columns))
+        by_cause = np.zeros((len(CAUSES), len(rough), len(columns)))
+        by_cause[: ENDS + 1], by_cause[OSCILLATION] = errors @ reach[0], rough @ reach[1]
+        # What lies below the first octave falls at least as fast as it did over the last four.
+        fall = np.log(np.maximum(sizes[:, 4:5] / sizes[:, :1], 1 + 1e-9))
+        below = np.fmax(sizes[:, :1] / fall * (4 * math.log(2) / math.pi), 0)
+        by_cause[RANGE] = below * np.minimum(1, 2 * w[0] * starts(columns)) if self.odd else below
+        squares = self.arguments[:, :-1] ** 2
+        by_cause[ROUNDING] += self.heights * (
+            2 * _SAMPLE_ROUNDING * np.exp(-squares) * (1 + squares)
+            + math.pi * _GAUSSIAN_MISFIT / self.resolution**8 * np.exp(-0.4 * squares)
+        )
+        return by_cause, errors, rough
+
+    def table(self, signed: bool, values: Array = None, series: np.ndarray | None = None) -> Table:
+        backend, plan, count = self.backend, self.plan, panels_per_octave(self.resolution)
+        with backend.active():
+            values, series = (self.values(), self.series()) if series is None else (values, series)
+            inner = (series[..., 1:] @ subdivision(count)[1:]).reshape(*series.shape[:2], count, COLUMNS)
+            inner[..., 0] += series[..., :1]  # apart from the rest, because it may be infinite
+            panels = octave_panels(backend, values)
+            data = backend.empty((len(inner), 2 if self.odd else inner.shape[1], count + panels.shape[2] + 1, COLUMNS))
+            own = slice(inner.shape[1])
+            data[:, own, :count, :], data[:, own, count:-1, :] = backend.asarray(inner), panels
+            data[:, :, -1, :] = backend.asarray(_beyond(plan.ends_at_zero))
+            if self.odd:
+                data[:, 1, ...] = -data[:, 0, ...]
+            data[..., LOWER], data[..., UPPER] = (-math.inf if self.tail or signed else 0.0), math.inf
+            return Table(data, backend.asarray(plan.centres), plan.distances.start, count)
+
+
+@cache
+def _beyond(known: bool) -> np.ndarray:
+    """The last panel."""
+    return np.append(0.0 if known else np.nan, np.zeros(COLUMNS - 1))
 
 
 def tabulate(backend: Backend, spectrum: Spectrum, plan: Plan, *, tail: bool, signed: bool = False) -> Part:
     """A ``signed`` result is not kept from going below 0."""
-    xp, frequencies, distances = backend.xp, plan.frequencies, plan.distances
-    resolution = spectrum.real.shape[-1] // log_grid.PER_OCTAVE
-    w, grid = starts(frequencies), constant(backend, mantissas, resolution)
-    if tail:
-        samples = xp.stack([xp.zeros_like(spectrum.real) if spectrum.imag is None else spectrum.imag, -spectrum.real])
+    transform, whole = _Transform(backend, spectrum, plan, tail), plan.whole.all()
+    by_cause, errors, rough = transform.errors()
+    cosine_sums = transform.moments[0, ..., 0] * (not transform.odd)
+    at_centre, peaks = cosine_sums.sum(axis=1) / math.pi, _LEAST_PEAK * plan.masses * plan.widths
+    if whole and (tail or (spectrum.imag is None and not signed and spectrum.masses.min() == 1)):
+        # A probability needs no peak, and an even law with no atom has its peak at the centre.
+        peaks, make_table = np.maximum(peaks, at_centre + transform.heights[:, 0]), partial(transform.table, signed)
     else:
-        samples = spectrum.real[None, ...] if spectrum.imag is None else xp.stack([spectrum.real, spectrum.imag])
-        samples = samples * (backend.asarray(w[:, None]) * grid)
-    moments = log_grid.moments(backend, samples)
-    outputs = range(distances.start - 1, distances.stop + 1)
-    inside = log_grid.padded(backend, samples, frequencies.start, log_grid.band(outputs, resolution))
-    parts = log_grid.transform(backend, inside, moments, frequencies.start, outputs, resolution)
+        values, series = transform.values(), transform.series()
+        highest = to_host(backend.xp.max(abs(values), axis=(1, 2, 3)))
+        peaks = np.maximum(np.maximum(peaks, highest), at_centre / 2)  # the last is a mean about the centre
+        if not whole:
+            level_values(plan, values, _TAIL_HEIGHT + 0 * highest if tail else highest, series, by_cause)
+            for row in np.flatnonzero(plan.at_centre).tolist():
+                value, own = value_at_centre(
+                    plan, row, spectrum.masses[row], cosine_sums[row], errors[:, row], tail=tail
+                )
+                series[row, :, 0], by_cause[:, row, 0] = value, 0
+                if math.isfinite(value):  # at the centre the scale is the peak
+                    peaks[row] = max(peaks[row], abs(value))
+                    by_cause[:, row, 0] = own * (1 if tail else min(1, 2.0**-plan.distances.start / peaks[row]))
+            if plan.too_near:
+                by_cause[CENTRE, ~plan.whole, 0] = math.inf
+        make_table = partial(transform.table, signed, values, series)
 
-    # The Gaussian goes back in.
-    ratios = np.minimum(plan.widths[:, None] * starts(outputs), 64)
-    heights = spectrum.masses * (math.pi / 2 if tail else math.sqrt(math.pi / 2) * plan.widths)
-    z = backend.asarray(ratios[..., None] / math.sqrt(2)) * grid
-    parts[int(tail), ...] += backend.asarray(heights[:, None, None]) * (erfc(backend, z) if tail else xp.exp(-z * z))
-    sides = (
-        xp.stack([parts[0, ...] + parts[1, ...], parts[0, ...] - parts[1, ...]], axis=1)
-        if parts.shape[0] == 2
-        else parts[0, :, None, ...]
-    )
-    sides = sides / math.pi
-    panels = octave_panels(backend, sides)
-
-    # Errors.
-    sizes = largest_in_rows(backend, abs(samples)).max(axis=0)
-    errors = spectrum.errors * (1.0 if tail else 1.5 * w)
-    errors[0] += _SAMPLE_ROUNDING * sizes
-    noise = _NOISE * (errors[0] + errors[1])
-    noise[:, :-1] = np.maximum(noise[:, :-1], noise[:, 1:])
-    rough = np.maximum(log_grid.roughness(backend, samples).sum(axis=0) - noise, 0)
-    reach, columns = _reach(resolution), range(distances.start - 1, distances.stop)
-    by_cause = np.zeros((len(CAUSES), len(rough), len(columns)))
-    by_cause[:3] = _spread(errors, reach[0], frequencies, columns)
-    # What lies below the first octave falls at least as fast as it did over the last few.
-    fall = np.log(np.maximum(sizes[:, 4] / sizes[:, 0], 1 + 1e-9)) / 4
-    by_cause[3] = np.fmax(sizes[:, 0] / fall * (math.log(2) / math.pi), 0)[:, None]
-    if tail and spectrum.imag is None:
-        by_cause[3] *= np.minimum(1, w[0] * 2 * starts(columns))
-    by_cause[4] = _spread(rough, reach[1], frequencies, columns)
-    gaussians = heights[:, None] / math.pi * np.exp(-(ratios[:, :-1] ** 2) / 2)
-    by_cause[0] += _SAMPLE_ROUNDING * gaussians * (2 + ratios[:, :-1] ** 2)
-    by_cause[0] += heights[:, None] * np.exp(-(ratios[:, :-1] ** 2) / 5) * (_GAUSSIAN_MISFIT / resolution**8)
-
-    inner, peaks = _inner(plan, spectrum, moments, errors, by_cause, sides, tail)
-    count = panels_per_octave(resolution)
-    levels, inner[..., 0] = inner[..., :1].copy(), 0  # a level may be infinite
-    inner = (inner @ subdivision(count)).reshape(*inner.shape[:2], count, COLUMNS)
-    inner[..., 0] += levels
-    beyond = np.zeros((*inner.shape[:2], 1, COLUMNS))
-    beyond[..., 0] = 0.0 if plan.ends_at_zero else np.nan
-    data = xp.concat([backend.asarray(inner), panels, backend.asarray(beyond)], axis=2)
-    data[..., LOWER], data[..., UPPER] = (-math.inf if tail or signed else 0.0), math.inf
-
-    scales = np.ones((1, 1)) if tail else np.minimum(peaks[:, None], 0.5 / starts(columns))
+    if tail:
+        scales, unresolved = np.ones((1, 1)), 4 * rough
+    else:
+        scales = np.minimum(peaks[:, None], 0.5 / starts(transform.outputs[:-1]))
+        unresolved = rough * np.maximum(4 / starts(plan.frequencies), 1 / peaks[:, None])
     shares = np.fmin((by_cause / scales).max(axis=2), np.inf)
-    shares[0] += PANEL_ROUNDING
-    # An oscillation that the grid does not follow is not known to stay where it was seen.
-    unresolved = 4 * rough * (1.0 if tail else np.maximum(1 / w, 1 / (4 * peaks[:, None])))
-    shares[4] = np.maximum(shares[4], unresolved.max(axis=1))
-    total = by_cause.sum(axis=0) + np.where(shares[4] > 1e-11, shares[4], 0)[:, None] * scales
-    total = np.concatenate([total, np.full((len(total), 1), 0.0 if plan.ends_at_zero else np.inf)], axis=1)
-    rough_top = frequencies.start + int(np.flatnonzero(unresolved.max(axis=0) > 1e-13).max(initial=0)) + 1
-    return Part(Table(data, backend.asarray(plan.centres), distances.start, count), total, shares, peaks, rough_top)
-
-
-def _inner(
-    plan: Plan,
-    spectrum: Spectrum,
-    moments: np.ndarray,
-    errors: np.ndarray,
-    by_cause: np.ndarray,
-    sides: Array,
-    tail: bool,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The polynomials below the first octave, and the peaks. It mends the first column of ``by_cause``."""
-    xp, first, frequencies, orders = Backend.of(sides).xp, plan.distances.start, plan.frequencies, np.arange(ORDERS)
-    count, whole = sides.shape[1], plan.whole
-    inner = np.zeros((whole.size, count, ORDERS))
-    highest = to_host(xp.max(abs(sides), axis=(1, 2, 3)))
-    peaks = np.maximum(highest, 0.1 * plan.masses * plan.widths)
-    peaks = np.maximum(peaks, moments[0, ..., 0].sum(axis=1) / (2 * math.pi))  # a mean of the density about the centre
-    if whole.any():
-        exponents = np.minimum(np.arange(frequencies.start, frequencies.stop) + first, 0)
-        sums = np.einsum("prok,ok->prk", moments, np.ldexp(1.0, exponents[:, None] * orders))
-        sums *= log_grid.taylor_signs()[: len(sums), None, :] / math.pi
-        inner += sums[0, :, None, :] + (sums[1, :, None, :] * _SIGNS[:, None] if len(sums) == 2 else 0)
-        scaled = (
-            np.ldexp(plan.widths, first)[:, None] ** orders
-            * (spectrum.masses * (1.0 if tail else plan.widths))[:, None]
-        )
-        inner += np.where(spectrum.masses[:, None, None] > 0, scaled[:, None, :] * _gaussian_series(tail)[:count], 0)
-    if whole.all():
-        return inner, peaks
-    inner[~whole] = 0
-    if plan.ends_at_zero:  # no point lies there, unless it is the centre
-        by_cause[:, ~whole & ~plan.at_centre, 0] = 0
-    else:  # a density that has levelled off stays level
-        innermost = to_host(sides[:, :, : min(8, sides.shape[2]), 0])
-        change = np.ptp(innermost, axis=2).max(axis=1)
-        level = ~whole & (change <= _LEVEL * (0.01 if tail else highest)) & (innermost.shape[2] == 8)
-        inner[~whole, :, 0] = np.where(level[:, None], innermost[:, :, 0], np.nan)[~whole]
-        by_cause[0, level, 0] += change[level]
-        by_cause[:, ~whole & ~level, 0] = 0
-    if (ended := plan.at_centre & (plan.tops <= frequencies.stop)).any():
-        gaussians = spectrum.masses * (0.5 if tail else plan.widths / math.sqrt(2 * math.pi))
-        values = (moments[0, ..., 0].sum(axis=1) / math.pi + gaussians)[ended]
-        inner[ended, :, 0], peaks[ended] = values[:, None], np.maximum(peaks[ended], values)
-        scales = 1.0 if tail else np.minimum(1, math.ldexp(1.0, -first) / peaks[ended])  # at the centre it is the peak
-        by_cause[:, ended, 0] = 0
-        by_cause[:3, ended, 0] = scales * errors[:, ended].sum(axis=2) * (math.log(2) / math.pi)
-    for row in np.flatnonzero(plan.at_centre & ~ended).tolist():
-        w = log_grid.points(frequencies, 1)
-        sums, rounding = moments[0, row, :, 0] / math.pi, errors[:, row] * (math.log(2) / math.pi)
-        if tail:
-            below = spectrum.masses[row] / 2
-        else:  # the Gaussian goes back in first, because it may outlast the samples
-            gaussian = spectrum.masses[row] * w * np.exp(-((w / plan.widths[row]) ** 2) / 2)
-            sums = sums + gaussian.sum(axis=1) * (log_grid.log_step(1) / math.pi)
-            below = gaussian[0, 0] * log_grid.log_step(1) / math.expm1(log_grid.log_step(1)) / math.pi
-        value, error = _integral(sums, rounding.sum(axis=0) + 2e-16 * np.abs(sums))
-        inner[row, :, 0], by_cause[:, row, 0] = value + below, 0
-        if math.isfinite(value):
-            peaks[row] = max(peaks[row], abs(value))
-            scale = 1.0 if tail else min(1, math.ldexp(1.0, -first) / peaks[row])  # at the centre the scale is the peak
-            by_cause[[0, 1, 2, -1], row, 0] = scale * np.append(rounding.sum(axis=1), error)
-    if plan.too_near:
-        by_cause[-1, ~whole, 0] = math.inf
-    return inner, peaks
+    shares[ROUNDING] += PANEL_ROUNDING
+    shares[OSCILLATION] = strays = np.maximum(shares[OSCILLATION], unresolved.max(axis=1))
+    total = np.full((len(rough), by_cause.shape[2] + 1), 0.0 if plan.ends_at_zero else np.inf)
+    total[:, :-1] = by_cause.sum(axis=0) + np.where(strays > _STRAYS, strays, 0)[:, None] * scales
+    return Part(make_table, total, shares, peaks, unresolved)

@@ -18,10 +18,11 @@ from ..exponent.stack import ROUNDING, Stack, jumps_for
 from ..measure.model import Model
 from ..transforms import log_grid
 from ..transforms.log_grid import BAND_START, LIMIT, ORDERS, band_stop, points, starts
+from .part import Part
 from .plan import planned
 from .request import Points, Request
 from .spectrum import Spectrum, spectrum
-from .tabulate import Part, tabulate
+from .tabulate import tabulate
 
 _BELOW = 130  # octaves of w below 1 / x, over which a transform that grows as w^-1/2 still counts
 

@@ -1,6 +1,18 @@
-"""The hot loops, each as portable array code, Numba and CUDA, behind one dispatch."""
+"""The hot loops, as portable array code, Numba and, where they serve a device, CUDA, behind one dispatch."""
 
-from .dispatch import evaluate, lookup, spread, use_kernels
+from .dispatch import evaluate, largest_differences, lookup, running_sums, spread, use_kernels
 from .table import COLUMNS, DEGREE, Curve, Query, Table
 
-__all__ = ["COLUMNS", "DEGREE", "Curve", "Query", "Table", "evaluate", "lookup", "spread", "use_kernels"]
+__all__ = [
+    "COLUMNS",
+    "DEGREE",
+    "Curve",
+    "Query",
+    "Table",
+    "evaluate",
+    "largest_differences",
+    "lookup",
+    "running_sums",
+    "spread",
+    "use_kernels",
+]

@@ -11,7 +11,9 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
-from ..backend import Array, Backend, BackendError
+import numpy as np
+
+from ..backend import HOST, Array, Backend, BackendError
 from . import gpu, portable
 from .table import Curve, Query, Table
 
@@ -99,3 +101,17 @@ def lookup(backend: Backend, curve: Curve, query: Query, x: Array, out: Array = 
     if out is None:
         out = backend.empty(x.shape[0])
     return out, _kernels(backend, 2 * _SECONDS_PER_POINT * x.shape[0]).lookup(backend, curve, query, x, out)
+
+
+def running_sums(values: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+    """On the host: ``sums[..., i, k] = values[..., i, k] + ratios[k] sums[..., i - 1, k]``, for powers of two."""
+    return _kernels(HOST, 0.0).running_sums(values, ratios)
+
+
+def largest_differences(backend: Backend, values: Array, order: int, block: int, count: int) -> np.ndarray:
+    """On the host: the largest size of the differences that start in each of the first ``count`` blocks of a row.
+
+    The rows lie along the last axis, and reach ``order``, a multiple of 4, samples past those blocks. NaN stays NaN.
+    """
+    kernels = _kernels(backend, 0.0) if backend.is_numpy else portable
+    return kernels.largest_differences(backend, values, order, block, count)

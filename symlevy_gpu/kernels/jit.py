@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 
 import numba
@@ -36,7 +37,11 @@ _POINTS_PER_TASK = 2**18
 _RUN = 256
 _LOG, _EXP, _CDF, _SF, _LOGCDF, _LOGSF, _PPF, _ISF, _DRAW = map(int, Query)
 _NO_LABELS = np.empty(0)
-_ONE = np.float64(1).view(np.uint64)
+_ONE, _ROOT_HALF, _INTEGER = np.array([1, math.sqrt(0.5), 2.0**52]).view(np.uint64)  # the bits of these floats
+_MANTISSA, _SIZE = np.uint64(2**52 - 1), 2**63 - 1  # masks
+_LOG2_HIGH = math.floor(math.log(2) * 2**32) / 2**32  # its multiples are exact
+_LOG2_LOW = float(Decimal(2).ln() - Decimal(_LOG2_HIGH))
+_Frame = tuple[float, float, float, float, float]  # a curve's centre, split, below, low and high
 
 
 def _compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -139,10 +144,13 @@ def _polynomial(context: Any, data: Any, start: Any, s: Any) -> tuple[Any, Calla
         fourth = builder.insert_element(four(None), builder.fmul(square, square), lane(0))
         fourth = builder.shuffle_vector(fourth, fourth, ir.VectorType(lane, 4)(None))
         total, *rest = (builder.load(builder.gep(groups, [lane(k)]), align=8) for k in range(DEGREE // 4, -1, -1))
+        # The constant is added last. Rounded into the sum earlier, it would let a flat probability turn back.
+        level = builder.extract_element(rest[-1], lane(0))
+        rest[-1] = builder.insert_element(rest[-1], ir.DoubleType()(0.0), lane(0))
         for group in rest:
             total = step(total, fourth, group)
         a, b, c, d = (builder.extract_element(total, lane(k)) for k in range(4))
-        return step(step(d, square, b), s, step(c, square, a))
+        return builder.fadd(step(step(d, square, b), s, step(c, square, a)), level)
 
     return numba.float64(data, start, s), generate
 
@@ -217,12 +225,40 @@ def evaluate(backend: Backend, table: Table, x: np.ndarray, labels: np.ndarray |
 
 
 @_compiled(fastmath={"contract"})
+def _logarithms(values: np.ndarray) -> None:
+    """In place. The C library's log takes one number at a time, and this loop is vectorised.
+
+    With values = 2^k (1 + f) and s = f / (2 + f), log(1 + f) = f - s (f - sum of 2 s^(2n) / (2n + 1)).
+    """
+    for i in range(values.size):
+        value = values[i]
+        subnormal = value < 2.0**-1000
+        bits = np.float64(value * (2.0**100 if subnormal else 1.0)).view(np.uint64) + (_ONE - _ROOT_HALF)
+        f = np.uint64((bits & _MANTISSA) + _ROOT_HALF).view(np.float64) - 1
+        k = np.uint64((bits >> np.uint64(52)) | _INTEGER).view(np.float64) - (2.0**52 + (1123 if subnormal else 1023))
+        s = f / (2 + f)
+        q = s * s
+        series = 2 / 11 + q * (2 / 13 + q * (2 / 15 + q * (2 / 17 + q * (2 / 19 + q * (2 / 21)))))
+        series = q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9 + q * series))))
+        result = k * _LOG2_HIGH + (f - (s * (f - series) - k * _LOG2_LOW))
+        values[i] = result if 0 < value < math.inf else -math.inf if value == 0 else value if value > 0 else math.nan
+
+
+@_compiled(fastmath={"contract"})
 def _curve_at(
     edges: np.ndarray, data: np.ndarray, inverse: bool, z: np.ndarray, pieces: np.ndarray, values: np.ndarray
 ) -> None:
     """A run of points takes each step of the search together, so that their loads overlap."""
-    flat, length = data.ravel(), edges.size
-    pieces[:] = 0
+    flat, least, most = data.ravel(), _SIZE, -_SIZE
+    for i in range(z.size):  # the search is kept to the run's range; integers that sort as the floats do vectorise
+        bits = int(np.float64(z[i]).view(np.int64))
+        key = bits ^ ((bits >> 63) & _SIZE)
+        least, most = min(least, key), max(most, key)
+    low = np.int64(least ^ ((least >> 63) & _SIZE)).view(np.float64)
+    high = np.int64(most ^ ((most >> 63) & _SIZE)).view(np.float64)
+    first = min(int(np.searchsorted(edges, low)), edges.size - 1) if low == low else 0
+    length = max(1, int(np.searchsorted(edges, high, side="right")) - first)
+    pieces[:] = first
     while length > 1:
         half = np.uint64(length // 2)
         for i in range(z.size):
@@ -249,52 +285,58 @@ def _curve_at(
 
 
 @_compiled()
-def _lookup(
-    edges: np.ndarray,
-    data: np.ndarray,
-    even: bool,
-    query: int,
-    frame: tuple[float, float, float, float, float],
-    x: np.ndarray,
-    out: np.ndarray,
+def _quantiles(
+    edges: np.ndarray, data: np.ndarray, even: bool, query: int, frame: _Frame, q: np.ndarray, out: np.ndarray
 ) -> int:
-    centre, split, below, low, high = frame
+    centre, _, below, low, high = frame
     flat, flagged, shift = data.ravel(), 0, HALF_STEP if query == _DRAW else 0.0
-    signed, arguments, values, pieces = np.empty(_RUN), np.empty(_RUN), np.empty(_RUN), np.empty(_RUN, np.uint64)
+    signs, logs, values, pieces = np.empty(_RUN), np.empty(_RUN), np.empty(_RUN), np.empty(_RUN, np.uint64)
+    for begin in range(0, q.size, _RUN):
+        points, results = q[begin : begin + _RUN], out[begin : begin + _RUN]
+        for i in range(points.size):
+            under = 1 - points[i] if query == _ISF else points[i] + shift
+            over = points[i] if query == _ISF else (1 - points[i]) - shift
+            left = (under <= below) & (over >= 1 - below)
+            signs[i], logs[i] = -1.0 if left else 1.0, under if left else over
+        _logarithms(logs[: points.size])
+        for i in range(points.size):
+            logs[i] *= -1.0 if even else -signs[i]
+        _curve_at(edges, data, True, logs[: points.size], pieces, values)
+        for i in range(points.size):
+            value = values[i] * signs[i] + 0.0 if even else values[i]
+            value = signs[i] * math.inf if abs(logs[i]) == math.inf else value
+            value = low if value < low else value
+            results[i] = centre + (high if value > high else value)
+        for i in range(0 if query == _DRAW else points.size):
+            if flat[pieces[i] + np.uint64(STATUS)] >= EXTRAPOLATED and abs(logs[i]) < math.inf:
+                flagged = begin + i + 1
+    return flagged
+
+
+@_compiled()
+def _forward(
+    edges: np.ndarray, data: np.ndarray, even: bool, query: int, frame: _Frame, x: np.ndarray, out: np.ndarray
+) -> int:
+    centre, split, _, low, high = frame
+    flat, flagged = data.ravel(), 0
+    arguments, values, pieces = np.empty(_RUN), np.empty(_RUN), np.empty(_RUN, np.uint64)
     logarithm, lower = query == _LOG or query >= _LOGCDF, query in (_CDF, _LOGCDF)
     for begin in range(0, x.size, _RUN):
         points, results = x[begin : begin + _RUN], out[begin : begin + _RUN]
-        if query >= _PPF:
-            for i in range(points.size):
-                under = 1 - points[i] if query == _ISF else points[i] + shift
-                over = points[i] if query == _ISF else (1 - points[i]) - shift
-                left = (under <= below) & (over >= 1 - below)
-                signed[i], arguments[i] = -1.0 if left else 1.0, under if left else over
-            for i in range(points.size):
-                arguments[i] = -math.log(arguments[i]) * (1.0 if even else signed[i])
-        else:
-            for i in range(points.size):
-                signed[i] = points[i] - centre
-                arguments[i] = abs(signed[i]) if even else signed[i]
-        _curve_at(edges, data, query >= _PPF, arguments[: points.size], pieces, values)
         for i in range(points.size):
-            value, z, finite = values[i], signed[i], abs(arguments[i]) < math.inf
-            alarm = EXTRAPOLATED
-            if query >= _PPF:
-                value = value * z + 0.0 if even else value
-                value = z * math.inf if abs(arguments[i]) == math.inf else value
-                value = centre + (low if value < low else high if value > high else value)
-                alarm = math.inf if query == _DRAW else alarm
-            else:
-                direct = query <= _EXP or (z < split) == lower
-                alarm = UNKNOWN if query == _EXP else alarm if logarithm and direct else math.inf
-                if z < low or z > high:
-                    value, alarm = -math.inf, math.inf
-                if not direct:
-                    value = math.log1p(-math.exp(value)) if logarithm else 1 - math.exp(value)
-                elif not logarithm:
-                    value = math.exp(value)
-            if flat[pieces[i] + np.uint64(STATUS)] >= alarm and finite:
+            arguments[i] = abs(points[i] - centre) if even else points[i] - centre
+        _curve_at(edges, data, False, arguments[: points.size], pieces, values)
+        for i in range(points.size):
+            value, z = values[i], points[i] - centre
+            direct = query <= _EXP or (z < split) == lower
+            alarm = UNKNOWN if query == _EXP else EXTRAPOLATED if logarithm and direct else math.inf
+            if z < low or z > high:
+                value, alarm = -math.inf, math.inf
+            if not direct:
+                value = math.log1p(-math.exp(value)) if logarithm else 1 - math.exp(value)
+            elif not logarithm:
+                value = math.exp(value)
+            if flat[pieces[i] + np.uint64(STATUS)] >= alarm and abs(z) < math.inf:
                 flagged = begin + i + 1
             results[i] = value
     return flagged
@@ -305,7 +347,59 @@ def lookup(backend: Backend, curve: Curve, query: Query, x: np.ndarray, out: np.
     fixed = _plain(curve.edges), _plain(curve.data), bool(curve.even), int(query), frame
 
     def task(points: slice) -> int:
-        flagged = _lookup(*fixed, _plain(x[points]), out[points])
+        flagged = (_quantiles if query >= _PPF else _forward)(*fixed, _plain(x[points]), out[points])
         return int(flagged and flagged + points.start)
 
     return max(run_each(task, slices(x.size, _POINTS_PER_TASK // 8)), default=0)
+
+
+@_compiled()
+def _running_sums(values: np.ndarray, ratios: np.ndarray, sums: np.ndarray) -> None:
+    """Kahan's compensation keeps a sum of 2000 octaves as exact as a pairwise one."""
+    lost = np.empty(ratios.size)
+    for row in range(values.shape[0]):
+        for k in range(ratios.size):
+            sums[row, 0, k], lost[k] = values[row, 0, k], 0.0
+        for i in range(1, values.shape[1]):
+            for k in range(ratios.size):
+                earlier, term = ratios[k] * sums[row, i - 1, k], values[row, i, k] + ratios[k] * lost[k]
+                sums[row, i, k] = total = earlier + term
+                lost[k] = term - (total - earlier) if abs(total) < math.inf else 0.0
+
+
+def running_sums(values: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+    sums = np.empty(values.shape)
+    if values.size:
+        shape = (-1, *values.shape[-2:])
+        _running_sums(_plain(values).reshape(shape), ratios, sums.reshape(shape))
+    return sums
+
+
+@_compiled(fastmath={"contract"})
+def _fourth_differences(values: np.ndarray, out: np.ndarray, count: int) -> None:
+    for i in range(count):
+        out[i] = (values[i] + values[i + 4]) - 4 * (values[i + 1] + values[i + 3]) + 6 * values[i + 2]
+
+
+@_compiled()
+def _largest_differences(values: np.ndarray, order: int, block: int, largest: np.ndarray) -> None:
+    """Sizes are compared by their bits, among which NaN is the largest."""
+    count = largest.shape[1] * block
+    done, spare = np.empty(count + order), np.empty(count + order)
+    for row in range(values.shape[0]):
+        _fourth_differences(values[row], done, count + order - 4)
+        for taken in range(8, order + 1, 4):
+            _fourth_differences(done, spare, count + order - taken)
+            done, spare = spare, done
+        for column in range(largest.shape[1]):
+            bits = 0
+            for i in range(block):
+                bits = max(bits, int(np.float64(abs(done[np.uint64(column * block + i)])).view(np.int64)))
+            largest[row, column] = np.int64(bits).view(np.float64)
+
+
+def largest_differences(backend: Backend, values: np.ndarray, order: int, block: int, count: int) -> np.ndarray:
+    rows = _plain(values).reshape(-1, values.shape[-1])
+    largest = np.empty((len(rows), count))
+    _largest_differences(rows, order, block, largest)
+    return largest.reshape(*values.shape[:-1], count)

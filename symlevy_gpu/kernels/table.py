@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
+import numpy as np
+
 from ..backend import Array, Backend
 
 DEGREE = 11
@@ -50,6 +52,8 @@ class Table:
         return float(2.0 ** (self.first + self.octaves))
 
     def to(self, backend: Backend) -> Table:
+        if backend.is_numpy and type(self.data) is np.ndarray:
+            return self
         return replace(self, data=backend.asarray(self.data), centres=backend.asarray(self.centres))
 
     def take(self, rows: slice) -> Table:

@@ -11,6 +11,8 @@ from ..kernels import DEGREE, Table
 from ..kernels.table import LOWER, UPPER
 
 _RELATIVE = 8e-11  # the estimated relative error up to which a panel is kept
+_UNSEEN = 1e-18  # a probability that leaves 1 as it is
+_OUTWARDS = np.array([1.0, -1.0])[:, None, None]
 
 
 def _ends(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -19,7 +21,7 @@ def _ends(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _errors(inverse: Inverse) -> np.ndarray:
     """By row and panel, with an axis for the sides."""
-    return np.repeat(inverse.main.errors, inverse.table.panels, axis=1)[:, None, : inverse.table.data.shape[2]]
+    return inverse.main.errors.repeat(inverse.table.panels, axis=1)[:, None, : inverse.table.data.shape[2]]
 
 
 def _one_sided(inverse: Inverse) -> np.ndarray:
@@ -39,23 +41,23 @@ def density_table(inverse: Inverse) -> Table:
     return replace(table, data=data)
 
 
-def probability_tables(inverse: Inverse) -> tuple[Table, Table]:
-    """P(X <= x) and P(X > x). Each panel is clamped between its neighbours' ends, so neither ever turns back."""
-    table = inverse.on_host()
-    outer = table.data * np.array([1.0, -1.0])[:, None, None]  # the probability further from the centre
-    outer[:, ::-1, :, : DEGREE + 1][_one_sided(inverse)] = 0
-    unknown = np.isnan(outer[..., 0])
-    starts = np.minimum.accumulate(np.clip(np.where(unknown, 1, outer[..., 0]), 0, 1), axis=2)
-    starts[:, 1] = np.minimum(starts[:, 1], 1 - starts[:, :1, 0] * ~unknown[:, :1, 0])
-    outer[..., UPPER], outer[..., LOWER] = starts, 0
-    outer[..., :-1, LOWER] = starts[..., 1:]
-    inner = -outer
-    inner[..., 0] += 1
-    inner[..., LOWER], inner[..., UPPER] = 1 - outer[..., UPPER], 1 - outer[..., LOWER]
+def probability_table(inverse: Inverse, *, upper: bool) -> Table:
+    """P(X > x), or P(X <= x). Each panel is clamped between its neighbours' ends, so it never turns back."""
+    table, errors = inverse.on_host(), _errors(inverse)
+    data = table.data * _OUTWARDS  # the probability further from the centre
+    empty = _one_sided(inverse)[:, ::-1]
+    if np.count_nonzero(empty):
+        data[..., : DEGREE + 1][empty] = 0
+    starts = np.minimum.accumulate(np.maximum(np.fmin(data[..., 0], 1), 0), axis=2)
+    starts[:, 1] = np.minimum(starts[:, 1], 1 - starts[:, :1, 0] * ~np.isnan(data[:, :1, 0, 0]))
+    data[..., UPPER], data[..., :-1, LOWER], data[..., -1, LOWER] = starts, starts[..., 1:], 0
     # A panel is also left to the curves if rounding could outweigh its slope.
-    errors, empty = _errors(inverse), _one_sided(inverse)[:, ::-1, None]
-    far = ~(outer[..., LOWER] * _RELATIVE > errors) & ~empty
-    outer[..., 0][far] = inner[..., 0][far & (outer[..., UPPER] > 1e-18)] = np.nan
-    inner[..., 0][~(inner[..., LOWER] * _RELATIVE > errors)] = np.nan
-    cdf, sf = np.stack([inner[:, 0], outer[:, 1]], axis=1), np.stack([outer[:, 0], inner[:, 1]], axis=1)
-    return replace(table, data=cdf), replace(table, data=sf)
+    far = ~(data[..., LOWER] * _RELATIVE > errors) & ~empty[..., None]
+    near_side = int(upper)  # on it the probability is 1 less the outer one
+    near, highest, lowest = data[:, near_side], 1 - data[:, near_side, :, LOWER], 1 - starts[:, near_side]
+    near *= -1
+    near[..., 0] += 1
+    near[..., LOWER], near[..., UPPER] = lowest, highest
+    far[:, near_side] = (far[:, near_side] & (starts[:, near_side] > _UNSEEN)) | ~(lowest * _RELATIVE > errors[:, 0])
+    data[..., 0][far] = np.nan
+    return Table(data, table.centres, table.first, table.panels)

@@ -15,6 +15,8 @@ from ..transforms.interpolation import monomials
 _COUNT = 24
 NODES = (1 - np.cos(np.pi * (np.arange(_COUNT) + 0.5) / _COUNT)) / 2  # in (0, 1)
 _MOST_PANELS = 2**15  # awaiting a split
+_MOST_PARTS = 24  # into which one panel is cut; more would be wasted on a jump
+_FINE_GRAIN = 1e-4  # the spacing of floats, beside a panel, that leaves room for so many
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def halved(
 def sample(
     function: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], edges: np.ndarray, most_change: float = np.inf
 ) -> Samples:
-    """Halve the panels until polynomials follow ``function`` to within half of the errors that it returns.
+    """Cut the panels until polynomials follow ``function`` to within half of the errors that it returns.
 
     No panel's values then span more than ``most_change``.
     """
@@ -87,9 +89,17 @@ def sample(
         split = ((misfit > allowed) | helped | (change > most_change)) & (grain < 1 / 8)
         split &= (widths > 1e-300) & (lows.size < _MOST_PANELS)
         done.append((lows[~split], values[~split], np.maximum(errors, misfit - allowed)[~split]))
-        parents = np.tile(misfit[split], 2)
-        middles = lows[split] + widths[split] / 2
-        lows, highs = np.concatenate([lows[split], middles]), np.concatenate([middles, highs[split]])
+        if not np.count_nonzero(split):
+            break
+        # A steep panel is cut into as many parts at once as repeated halving would give.
+        counts = np.fmin(np.fmax(np.ceil(1.2 * change[split] / most_change), 2), _MOST_PARTS)
+        counts = np.where(grain[split] < _FINE_GRAIN, counts, 2).astype(int)
+        owners, ends = np.repeat(np.flatnonzero(split), counts), np.cumsum(counts)
+        shares = (np.arange(owners.size) - (ends - counts).repeat(counts)) / counts.repeat(counts)
+        parents, last = misfit[owners], highs[split]
+        lows = lows[owners] + widths[owners] * shares
+        highs = np.append(lows[1:], lows[:1])
+        highs[ends - 1] = last
     lows, values, errors = (np.concatenate(each) for each in zip(*done, strict=True))
     order = np.argsort(lows)
     return Samples(np.append(lows[order], edges[-1]), values[order], errors[order])

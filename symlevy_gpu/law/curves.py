@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..backend import AccuracyError
+from ..inversion import Inverse
 from ..kernels import Curve
-from ..kernels.portable import horner
 from ..kernels.table import DEGREE, EXTRAPOLATED, LOWER, ORIGIN, STATUS, UNKNOWN, UPPER
 from ..measure.model import Model
 from .chebyshev import NODES, Samples, halved, log_integrals, misfits, panel_data, sample, straight_panel
@@ -109,17 +109,20 @@ def _quantile(tails: list[_Side], split: float) -> tuple[np.ndarray, np.ndarray]
 
 def _solve(panels: np.ndarray, widths: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each monotone panel takes its target, by Newton's method, and how well that is determined."""
-    first, lowest, highest = panels[:, 0].copy(), panels[:, LOWER], panels[:, UPPER]
+    first, lowest, highest = panels[:, 0], panels[:, LOWER], panels[:, UPPER]
     change = np.where(first == lowest, highest - lowest, lowest - highest)
     wanted = np.clip(targets, lowest, highest) - first
-    panels = np.asfortranarray(panels)
-    panels[:, 0] = 0
-    slopes = np.zeros_like(panels)
-    slopes[:, :DEGREE] = panels[:, 1 : DEGREE + 1] * np.arange(1, DEGREE + 1)
-    s, slope = np.nan_to_num(wanted / change), change
+    s, slope, coefficients = np.where(change != 0, wanted / change, 0), change, panels[:, DEGREE:0:-1].T.copy()
+    least_slope = 1e-3 * np.abs(change)
     for _ in range(30):
-        slope = np.copysign(np.maximum(np.abs(horner(slopes, s)), 1e-3 * np.abs(change)), change)
-        before, s = s, np.clip(s - np.nan_to_num((horner(panels, s) - wanted) / slope), 0, 1)
+        value, slope = coefficients[0] * s, coefficients[0].copy()  # Horner's rule, for both at once
+        for coefficient in coefficients[1:]:
+            value += coefficient
+            slope *= s
+            slope += value
+            value *= s
+        slope = np.copysign(np.maximum(np.abs(slope), least_slope), change)
+        before, s = s, np.minimum(np.maximum(s - np.where(change != 0, (value - wanted) / slope, 0), 0), 1)
         if np.abs(s - before).max(initial=0) < 1e-9:
             break
     return panels[:, ORIGIN] + s * widths, widths * np.fmin(1e-14 * (1 + np.abs(targets)) / np.abs(slope), 1)
@@ -128,9 +131,9 @@ def _solve(panels: np.ndarray, widths: np.ndarray, targets: np.ndarray) -> tuple
 class Curves:
     """The law at time t. The curves take x; everything else is measured from the model's origin."""
 
-    def __init__(self, model: Model, t: float, tol: float) -> None:
+    def __init__(self, model: Model, t: float, tol: float, bulk: Inverse | None = None) -> None:
         self._tol, self._origin = tol, model.origin * t
-        self._log_density = source = LogDensity(model, t, tol)
+        self._log_density = source = LogDensity(model, t, tol, bulk)
         self._atom, self._ends = float(source.core.atoms[0]), dict(source.ends)
         self._holes = [source.hole, source.hole]  # on the left and on the right of the origin
         for sign, end in source.ends.items():  # an atom or a pole at the end of the support must lie within the panels

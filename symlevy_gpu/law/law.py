@@ -67,7 +67,7 @@ class Law:
     parameters = ()
 
     def __init__(self, model: Model, times: np.ndarray, tol: float, backend: Backend | None, process: str) -> None:
-        distinct, labels = np.unique(times, return_inverse=True)
+        distinct, labels = np.unique(times, return_inverse=True) if times.ndim else (times[None], np.zeros(1, int))
         if not times.size:
             raise ValueError("t must hold at least one time")
         with (backend or HOST).active():

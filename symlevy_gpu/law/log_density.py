@@ -83,15 +83,17 @@ class LogDensity:
     """Call it for log p and its relative error. ``ends`` has a `TailEnd` for each side: +1, and -1 if skewed.
 
     Within ``hole`` of the origin the density is singular, and is not resolved; ``at_origin`` is its value there.
+    A ``bulk`` is the density of this model about the origin 0, if that has been inverted already.
     """
 
-    def __init__(self, model: Model, t: float, tol: float) -> None:
+    def __init__(self, model: Model, t: float, tol: float, bulk: Inverse | None = None) -> None:
         self._model, self._t = replace(model, drift=model.drift - model.origin, drift_error=0.0), t
         self.even, self._aim = model.even, min(tol / 2, _AIM)
         self.support = tuple(t * (end - model.origin) if abs(end - model.origin) else 0.0 for end in model.support)
         slow = min(model.tilt_limit(1), model.tilt_limit(-1)) <= 0
-        for inwards in (70, 2000):
-            self.core = self._inverted(Points(inwards=inwards, outwards=1e-20 if slow else 1e-6)).require(tol)
+        for inwards in (0, 70, 2000) if bulk and not slow else (70, 2000):
+            points = Points(inwards=inwards, outwards=1e-20 if slow else 1e-6)
+            self.core = (bulk if bulk and not inwards else self._inverted(points)).require(tol)
             self.centre = float(self.core.centres[0])
             if not (singular := self.core(HOST, np.array([self.centre]))[1]):
                 break

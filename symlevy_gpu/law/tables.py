@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +12,7 @@ from ..backend import HOST, Backend
 from ..inversion import Points, Request, invert
 from ..kernels import Curve, Table
 from ..measure.model import Model
-from .bulk import density_table, probability_tables
+from .bulk import density_table, probability_table
 from .curves import Curves
 
 ORDERS = 8  # cumulants kept
@@ -31,8 +30,8 @@ class Tables:
         self._model, self._times, self._tol = model, times, tol
         self._made: dict[Any, Any] = {}
         self.errors, self.origins = np.empty(times.size), model.origin * times
-        self.atoms, self.support = np.exp(-model.atom_rate * times), np.outer(times, model.support)
-        found = invert(backend, replace(Request.of([model], times, Points(), min(tol / 2, _AIM)), with_tail=True))
+        self.atoms, self.support = np.exp(-model.atom_rate * times), times[:, None] * model.support
+        found = invert(backend, Request.of([model], times, Points(), min(tol / 2, _AIM), with_tail=True))
         self._tail_makers = [each.make_tail for each in found if each.make_tail]
         for inverse in found:
             self.errors[inverse.rows] = 1.5 * inverse.require(tol / 1.5).error  # the curves add half as much again
@@ -47,9 +46,11 @@ class Tables:
                 self._made.setdefault(key, make())
         return self._made[key]
 
-    def _probabilities(self) -> dict[str, Groups]:
-        found = [(each.rows, probability_tables(each)) for each in (make() for make in self._tail_makers)]
-        return {name: [(rows, pair[k]) for rows, pair in found] for k, name in enumerate(("cdf", "sf"))}
+    def _made_bulk(self, name: str) -> Groups:
+        if name == "pdf":
+            return [(each.rows, density_table(each)) for each in self._densities]
+        tails = self._once("tails", lambda: [make() for make in self._tail_makers])
+        return [(each.rows, probability_table(each, upper=name == "sf")) for each in tails]
 
     def _on(self, backend: Backend, key: Any, upload: Callable[[], Any]) -> Any:
         def make() -> Any:
@@ -61,19 +62,20 @@ class Tables:
 
     def bulk(self, name: str, backend: Backend = HOST) -> Groups:
         """The tables "pdf", "cdf" or "sf". A time in none of the groups has only curves."""
-        if name == "pdf":
-            groups = self._once(name, lambda: [(each.rows, density_table(each)) for each in self._densities])
-        else:
-            groups = self._once(name, lambda: self._once("probabilities", self._probabilities)[name])
+        groups = self._once(name, lambda: self._made_bulk(name))
         return (
             groups
             if backend.is_numpy
             else self._on(backend, name, lambda: [(rows, each.to(backend)) for rows, each in groups])
         )
 
+    def _curves(self, row: int) -> Curves:
+        alone = self._times.size == 1 and self._densities and not self._model.origin
+        return Curves(self._model, float(self._times[row]), self._tol, self._densities[0] if alone else None)
+
     def curve(self, name: str, row: int, backend: Backend = HOST) -> Curve:
         def make() -> Curve:
-            return getattr(self._once(row, lambda: Curves(self._model, float(self._times[row]), self._tol)), name)
+            return getattr(self._once(row, lambda: self._curves(row)), name)
 
         curve = self._once((name, row), make)
         return curve if backend.is_numpy else self._on(backend, (name, row), lambda: curve.to(backend))

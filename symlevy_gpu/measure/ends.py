@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..backend.special import largest, least, true_span
+
 Function = Callable[[np.ndarray], np.ndarray]
 TINY, HUGE = 1e-280, 1e290  # values nearer than this to underflow or overflow may have lost digits
 SCAN = 1.0137 * 4.0 ** np.arange(-498, 499)  # the odd factor avoids removable singularities at round numbers
@@ -52,7 +54,7 @@ def _sound(values: np.ndarray) -> np.ndarray:
 
 def checked(name: str, y: np.ndarray, values: np.ndarray, noise: float = 0.0) -> np.ndarray:
     """``values`` at the increasing points ``y``, if they can be a density. Rounding below 0 is removed."""
-    if values.min(initial=0) >= 0 and values.max(initial=0) < HUGE:
+    if not values.size or (least(values) >= 0 and largest(values) < HUGE):
         return values
     for where in np.flatnonzero(~((values >= -noise) & (values < HUGE))).tolist():
         before = values[np.searchsorted(y, y[where] * 4.0**-_RECENT) : where]
@@ -69,15 +71,15 @@ class Scan:
         self.noise = 0.0  # how far below 0 the function may round
         self._values = values = function(SCAN)
         self._first, self._last = self._sound_run()
-        alive = (values[self._first : self._last + 1] > TINY).nonzero()[0]
-        self.empty = not alive.size
-        self._low, self._high = (self._first + int(alive[k]) for k in (0, -1)) if alive.size else (0, 0)
+        alive = true_span(values[self._first : self._last + 1] > TINY)
+        self.empty = not alive
+        self._low, self._high = (self._first + alive[0], self._first + alive[-1]) if alive else (0, 0)
         self.small, self.large = self._small_end(), self._large_end()
 
     def _sound_run(self) -> tuple[int, int]:
         """The stretch of the scan, free of bad values, that holds the most positive ones."""
         values = self._values
-        if values.min() >= 0 and values.max() < HUGE:
+        if least(values) >= 0 and largest(values) < HUGE:
             return 0, SCAN.size - 1
         ends = np.flatnonzero(np.diff(_sound(values), prepend=False, append=False)).reshape(-1, 2)
         if not ends.size:
@@ -94,9 +96,8 @@ class Scan:
         outermost = values[: 2 * _BASELINE + 1].tolist()
         if len(outermost) <= 2 * _BASELINE or min(outermost) <= TINY:
             return None
-        slope, further = (
-            (math.log2(outermost[k + _BASELINE]) - math.log2(outermost[k])) / (2 * _BASELINE) for k in (0, _BASELINE)
-        )
+        end, middle, inner = map(math.log2, outermost[::_BASELINE])
+        slope, further = (middle - end) / (2 * _BASELINE), (inner - middle) / (2 * _BASELINE)
         if (error := abs(slope - further)) > _STEADY:
             return End(self._index - inwards * slope, error, float(y[0]), float(y[0]))
         slope = math.log2(outermost[_BASELINE] / outermost[0]) / (2 * _BASELINE)
@@ -179,5 +180,6 @@ class Scan:
         values = self._values[start : min(start + 64, self._last + 1)]
         if power := self.small.index - self._index:
             values = values * 4.0 ** (power * np.arange(values.size))
-        kept = np.abs(values - 1.25 * values[0]) < 0.75 * values[0]
-        return float(SCAN[start + step]) if (step := kept.argmin()) else 1.0
+        start_level, *rest = values.tolist()
+        steps = (step for step, value in enumerate(rest, 1) if not start_level / 2 < value < 2 * start_level)
+        return float(SCAN[start + step]) if (step := next(steps, 0)) and start_level else 1.0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -39,13 +40,23 @@ class LightTail:
 
 def _basis(ratio: np.ndarray) -> np.ndarray:
     ratio = np.minimum(ratio, 1e200)
-    return np.stack([ratio, np.log(ratio), *(ratio**-power for power in range(5))], axis=-1)
+    basis = np.empty((*ratio.shape, 7))
+    basis[..., 0], basis[..., 1], basis[..., 2:] = ratio, np.log(ratio), ratio[..., None] ** -np.arange(5.0)
+    return basis
+
+
+@lru_cache(maxsize=16)
+def _inverse(count: int, terms: int) -> np.ndarray:
+    """Of the first terms of the basis, on ``count`` points of the grid that span two octaves."""
+    basis = _basis(np.exp2(np.linspace(-2, 0, count)))
+    inverse = np.zeros(basis.shape[::-1])
+    inverse[:terms] = np.linalg.pinv(basis[:, :terms])
+    return inverse
 
 
 def _fitted(basis: np.ndarray, logs: np.ndarray, terms: int) -> np.ndarray:
     """Least squares in the first terms, refined once, because they are nearly dependent."""
-    inverse = np.zeros(basis.shape[::-1])
-    inverse[:terms] = np.linalg.pinv(basis[:, :terms])
+    inverse = _inverse(len(basis), terms)
     fit = inverse @ logs
     return fit + inverse @ (logs - basis @ fit)
 
@@ -57,7 +68,7 @@ def light_tail(y: np.ndarray, rates: np.ndarray) -> LightTail:
         return LightTail(end, math.inf, underflows=False)
     last = (y >= end / 4) & (y <= end)
     ratio, logs = y[last] / end, np.log(rates[last])
-    if not (np.isfinite(logs).all() and logs[0] - logs[-1] > _FULL_FALL):
+    if not (ratio[0] == 0.25 and np.isfinite(logs).all() and logs[0] - logs[-1] > _FULL_FALL):
         return LightTail(end, math.inf, underflows=False)
     basis = _basis(ratio)
     for terms, allowed in ((3, _EXACT_FIT / 20), (basis.shape[1], _EXACT_FIT)):  # few terms extrapolate far better

@@ -20,7 +20,8 @@ def _values(mu: Callable[[Any], Any], y: np.ndarray) -> np.ndarray:
         values = mu(y.copy())
     except (TypeError, ValueError):  # written for one number at a time
         values = [mu(each) for each in y.tolist()]
-    return np.asarray(values, float) + 0 * y
+    values = np.asarray(values, float)
+    return values if values.shape == y.shape else values + 0 * y
 
 
 def _has_pole(mu: Callable[[Any], Any], y: np.ndarray, left: np.ndarray) -> bool:
@@ -36,7 +37,7 @@ def _has_pole(mu: Callable[[Any], Any], y: np.ndarray, left: np.ndarray) -> bool
 def _is_another_side(mu: Callable[[Any], Any], cutoff: float) -> bool:
     if cutoff > -_FAR[-1]:  # most formulas overflow or turn negative, which a few points show
         far = _values(mu, _FAR).tolist()
-        if not all(0 <= each < np.inf for each in far):
+        if not (min(far) >= 0 and sum(far) < np.inf):
             return False
     y = _TRIAL[cutoff > _TRIAL]
     left, right = _values(mu, -y), _values(mu, y)

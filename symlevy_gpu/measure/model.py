@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..backend.caching import cached_property
+from ..transforms.log_grid import LIMIT
 from .known import Known
 from .rough import Pieces
 from .side import Side
@@ -48,7 +49,7 @@ class Model:
     @property
     def origin(self) -> float:
         """The velocity of the point about which the parts are taken."""
-        return self.drift + sum(each.drift for each in self.known)
+        return self.drift + sum(each.drift for each in self.known) if self.known else self.drift
 
     @property
     def random(self) -> bool:
@@ -69,6 +70,12 @@ class Model:
         smooth = sum(side.moment(0) * (1 if side.sign else 2) for side in self.sides)
         return smooth + sum(each.mass for each in self.rough) + sum(each.activity for each in self.known)
 
+    @property
+    def largest_octave(self) -> int:
+        """Beyond it, only a power law is left of the measure."""
+        light = [side.span.stop for side in self.sides if side.large_index == math.inf]
+        return max(light + [math.frexp(each.reach)[1] + 4 for each in self.rough], default=-LIMIT)
+
     def jumps_towards(self, sign: int) -> bool:
         smooth = any(side.sign != -sign for side in self.sides)
         return smooth or bool(self.known) or any(max(sign * end for end in each.support) > 0 for each in self.rough)
@@ -76,7 +83,7 @@ class Model:
     @cached_property
     def support(self) -> tuple[float, float]:
         """At t = 1. It has an end only if all jumps go one way and their sizes add up."""
-        if self.sigma or self.blur or (self.jumps_towards(1) and self.jumps_towards(-1)):
+        if self.sigma or self.blur or self.even or (self.jumps_towards(1) and self.jumps_towards(-1)):
             return -math.inf, math.inf
         if any(side.small_index >= 1 for side in self.sides):
             return -math.inf, math.inf

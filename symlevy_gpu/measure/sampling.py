@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..backend import HOST
+from ..backend.special import largest, true_span
 from ..transforms import log_grid
 from ..transforms.log_grid import log_step, mantissas, points, starts
 from .ends import TINY, Function, Scan, checked
@@ -79,18 +80,25 @@ class _Sampler:
 def _allowed_roughness(rates: np.ndarray) -> np.ndarray:
     """An octave counts beside the mass above it and the variance below it. A large logarithm brings noise."""
     size = rates.max(axis=1)
-    below = log_grid.running(size[:, None], 2)[:, 0]
+    below = log_grid.running(size, 2)
     envelope = np.maximum(np.maximum.accumulate(size[::-1])[::-1], below)
     return _RESOLVED * envelope + 4e-15 * size * np.abs(np.log(size + 1e-300))
 
 
+@lru_cache(maxsize=16)
+def _squares(octaves: range) -> np.ndarray:
+    return starts(octaves)[:-1] ** 2
+
+
 def _plainly_smooth(rates: np.ndarray, octaves: range) -> bool:
     """A quick test that most functions pass, with each octave beside just the variance below it."""
-    squares = starts(octaves)[:-1] ** 2
-    envelope = np.maximum.accumulate(rates[:-1, 0] * squares)
-    return len(octaves) > 1 and bool(
-        (log_grid.differences(HOST, rates) <= (envelope * (_RESOLVED / squares))[:, None]).all()
+    if len(octaves) < 2:
+        return False
+    squares = _squares(octaves)
+    excess = log_grid.block_roughness(HOST, rates) * (squares / _RESOLVED) - np.maximum.accumulate(
+        rates[:-1, 0] * squares
     )
+    return largest(excess) <= 0
 
 
 def _resolution(sampler: _Sampler, octaves: range, rates: np.ndarray, spots: list[float]) -> int:
@@ -161,7 +169,7 @@ def sample(function: Function, index: float, name: str, *, trusted: bool) -> Pro
         wide = sampler.octaves(_ALWAYS)
     spots = [] if trusted else rough_spots(sampler.function, index, sampler.scan.scale, large.limit, name)
     octaves, rates = wide, sampler.rates(wide, 1)
-    if not rates.max() < 2.0**_RANGE:
+    if not largest(rates.ravel()) < 2.0**_RANGE:
         within = np.flatnonzero(rates.max(axis=1) < 2.0**_RANGE)
         if not within.size:
             raise ValueError(f"{name} is too large: the rate of jumps overflows at every size. Change the unit of time")
@@ -169,12 +177,10 @@ def sample(function: Function, index: float, name: str, *, trusted: bool) -> Pro
     smooth = not spots and max(-octaves.start, octaves.stop) < _RANGE / 4 and _plainly_smooth(rates, octaves)
     if (resolution := 1 if smooth else _resolution(sampler, octaves, rates, spots)) > 1:
         rates = sampler.rates(octaves, resolution)
-    alive, count = rates.ravel().nonzero()[0], rates.shape[1]
-    if not alive.size:
+    if not (alive := true_span(rates.ravel() > 0)):
         return None
-    rows = slice(
-        max(0, int(alive[0]) // count - 1) * small.vanishes, int(alive[-1]) // count + 2 if large.vanishes else None
-    )
+    first, last = alive[0] // rates.shape[1], alive[-1] // rates.shape[1]
+    rows = slice(max(0, first - 1) * small.vanishes, last + 2 if large.vanishes else None)
     if spots and large.vanishes:
         rows = slice(rows.start, max(rows.stop, math.frexp(max(spots))[1] + 1 - octaves.start))
     octaves, rates = octaves[rows], rates[rows]

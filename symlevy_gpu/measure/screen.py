@@ -11,15 +11,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..backend import HOST
+from ..backend.special import largest, least
+from ..kernels import largest_differences
+from ..kernels.portable import stencil
 from .ends import Function, checked
 
 _ORDER = 8
-_STENCIL = np.array([(-1) ** k * math.comb(_ORDER, k) for k in range(_ORDER + 1)]) / 2**_ORDER
 _SEGMENTS = np.array([[1.0], [2.0], [4.0]]) + np.array([[0.002], [0.004], [0.0125]]) * np.arange(-4, 505)
-# Four sums of all a segment's differences, with chirps for weights. They clear a smooth function cheaply.
-_MIXTURES = np.transpose(
-    [np.convolve(np.cos(np.arange(501) * (2.2 + k / 4 + np.arange(501) / 3000)), _STENCIL) for k in range(4)]
-)
 _ZOOM = np.linspace(-5, 5, 161)  # in steps of the coarser grid
 _NOISE = 1e-13  # differences below this share of a segment's values are rounding
 _NEGLIGIBLE = 1e-17  # beside the weightiest segment
@@ -31,9 +30,24 @@ def _grid(decade: int) -> np.ndarray:
     return np.concatenate([_SEGMENTS * 10.0**power for power in range(decade - 3, decade + 2)])
 
 
+@lru_cache(maxsize=64)
+def _weights(scale: float, index: float) -> np.ndarray:
+    """How much each segment counts: as its rate, and below the scale as its variance."""
+    ratio = _grid(math.floor(math.log10(scale)))[:, 0] / scale
+    return ratio**-index * np.minimum(ratio, 1) ** 2
+
+
+def _clear(values: np.ndarray, weights: np.ndarray) -> bool:
+    """A quick test that most functions pass. It holds each segment against its first value."""
+    rough = largest_differences(HOST, values, _ORDER, values.shape[1] - _ORDER, 1)[:, 0]
+    levels = values[:, 0] * weights
+    excess = largest(rough * weights - (_NOISE * 2**_ORDER) * levels) / 2**_ORDER
+    return excess <= _NEGLIGIBLE * largest(levels) and least(values.ravel()) >= 0
+
+
 def _differences(values: np.ndarray) -> np.ndarray:
     """The size of the high-order differences along each row, centred; 0 where they are not defined."""
-    rough = np.correlate(values.ravel(), _STENCIL, "same").reshape(values.shape)
+    rough = np.correlate(values.ravel(), stencil(_ORDER) / 2**_ORDER, "same").reshape(values.shape)
     rough[..., : _ORDER // 2] = rough[..., -_ORDER // 2 :] = 0
     return np.abs(rough, out=rough)
 
@@ -50,20 +64,15 @@ def rough_spots(function: Function, index: float, scale: float, limit: float, na
     else:
         values = np.full(y.shape, np.nan)
         values[y < limit] = function(y[y < limit])
-    ratio, largest = y[:, 0] / scale, np.maximum(values[:, 0], values[:, -1])
-    weight = ratio**-index * np.minimum(ratio, 1) ** 2
-    weighted = weight * largest
-    if (
-        np.abs(values @ _MIXTURES).T * weight <= _NOISE / 10 * weighted + _NEGLIGIBLE * weighted.max()
-    ).all() and values.min() >= 0:
+    if _clear(values, weight := _weights(scale, index)):
         return []
     rough = _differences(values)
     if not (values.min() >= 0 and rough.max() < math.inf):
         order = np.argsort(y.ravel())
         checked(name, y.ravel()[order], np.minimum(_finite(values), 1e280).ravel()[order])
         rough = _finite(rough)
-    largest, spots = _finite(values).max(axis=1), []
-    excess, floor = (rough.max(axis=1) - _NOISE * largest) * weight, _NEGLIGIBLE * (weight * largest).max()
+    sizes, spots = _finite(values).max(axis=1), []
+    excess, floor = (rough.max(axis=1) - _NOISE * sizes) * weight, _NEGLIGIBLE * (weight * sizes).max()
     for row in np.argsort(-excess)[:_MOST_SUSPECTS]:
         if not excess[row] > floor:
             break

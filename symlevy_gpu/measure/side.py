@@ -17,6 +17,7 @@ from ..transforms.log_grid import LIMIT, WIDEST, log_step, points
 from .profile import Profile
 
 _UNTILTED = 2.0**-54  # |tilt| y below which exp(tilt y) is 1
+_LINEAR = 1e-8  # below it, a square is lost in rounding
 _UNDERFLOWN = 1500.0  # |tilt| y above which nothing is left of any rate
 _TILTED_RESOLUTION = 4  # at which integrals of a lifted tail are taken; its bump narrows as it moves out
 
@@ -112,11 +113,11 @@ class Side:
         """The end of the compensated range."""
         return 0.0 if self.pivot is None else math.ldexp(1.0, self.pivot)
 
-    def _added_by(self, tilted: Side, octaves: range, resolution: int, extra: float) -> tuple[np.ndarray, np.ndarray]:
-        """The points, and the rate times expm1(extra y)."""
+    def _added_by(self, tilted: Side, octaves: range, resolution: int, extra: float) -> tuple[np.ndarray, ...]:
+        """The points, the rate, and the rate times expm1(extra y)."""
         y, rates = points(octaves, resolution), self.rates(octaves, resolution)
         mild = np.abs(extra * y) < 1
-        return y, np.where(mild, rates * np.expm1(extra * y), tilted.rates(octaves, resolution) - rates)
+        return y, rates, np.where(mild, rates * np.expm1(extra * y), tilted.rates(octaves, resolution) - rates)
 
     def tilted(self, extra: float) -> tuple[Side, float]:
         """The side times exp(extra y), and the drift outwards that keeps the old compensation in force."""
@@ -125,21 +126,23 @@ class Side:
             return tilted, 0.0
         octaves, resolution = self._grid(tilted, ends=(_UNTILTED / abs(extra),))
         octaves = range(octaves.start, self.pivot + 1)
-        y, added = self._added_by(tilted, octaves, resolution, extra)
+        y, _, added = self._added_by(tilted, octaves, resolution, extra)
         return tilted, self._closed(added * y * share_below(self.edge, octaves, resolution), 2, resolution, extra)
 
     def growth(self, extra: float) -> float:
         """The integral of (exp(extra y) - 1 - extra y [y < 2^pivot]) nu(dy)."""
         tilted = self.lifted(extra)
         octaves, resolution = self._grid(tilted, ends=(_UNTILTED / abs(extra),))
-        y, added = self._added_by(tilted, octaves, resolution, extra)
-        rates = self.rates(octaves, resolution)
+        y, rates, added = self._added_by(tilted, octaves, resolution, extra)
         beyond = -rates[-1, -1] / math.expm1(min(self.large_index * log_step(resolution), 700)) * log_step(resolution)
         added[-1, -1], last = 0.0, added[-1, -1] * log_step(resolution)
         if self.pivot is None:
             return self._closed(added, 1, resolution, extra) + last + beyond
         z, inside = extra * y, share_below(self.edge, octaves, resolution)
-        curved = rates * z * z * special.hyp1f1(1, 3, np.clip(z, -1, 1)) / 2
+        curved = np.where(np.abs(z) < _LINEAR, 1 + z / 3, 0.0)  # 2 (expm1(z) - z) / z^2
+        mild = (np.abs(z) < 1) & (curved == 0)
+        curved[mild] = special.hyp1f1(1, 3, z[mild])
+        curved = rates * z * z * curved / 2
         added = np.where(
             np.abs(z) < 1, curved + rates * z * (1 - inside), added - np.where(inside != 0, rates * z * inside, 0)
         )

@@ -16,14 +16,15 @@ import math
 from collections.abc import Callable
 from decimal import Decimal, localcontext
 from functools import cache, lru_cache
-from itertools import pairwise
 
 import numpy as np
 from scipy import special
 
 from ..backend import HOST, Array, Backend
 from ..backend.arrays import to_host
-from ..backend.linear import constant, largest_in_rows, product, windows
+from ..backend.linear import constant, product, windows
+from ..kernels import largest_differences, running_sums
+from ..kernels.portable import stencil
 
 PER_OCTAVE = 24  # points at resolution 1; 16 alias, and 24 reach rounding for a function as sharp as a Gaussian
 ORDERS = 12  # moments kept; below the band w y < 1/4, where the first term left out is 1e-16
@@ -32,20 +33,18 @@ WIDEST = range(-1021, 1021)  # octaves of y
 BAND_START = -3  # the band begins where the octaves of w and of y add up to this
 SPLIT = -1  # below this sum of octaves w y < 1, and a compensated kernel loses 1 + i w y
 
-_SMALL = 300  # elements that an array call handles in the time of its overhead
 _LOWEST = -1074
 _POWERS = np.ldexp(1.0, np.arange(_LOWEST, 1024))
 _POWERS.flags.writeable = False
+_HALVINGS = np.ldexp(1.0, -np.arange(ORDERS))  # of each moment, in units of an octave that is one higher
 _DIFFERENCE = 16  # the order whose response rises with frequency as the window's error does
 _SHARP, _SHARP_FROM = 48, 16  # likewise from this resolution on, where the window is narrow beside its middle
 
 
 @cache
-def _stencil(order: int) -> np.ndarray:
-    """Scaled so that a jump of height 1 gives a largest difference of about 1."""
-    return np.array([(-1) ** k * math.comb(order, k) for k in range(order + 1)]) / float(
-        math.comb(order - 1, order // 2)
-    )
+def _unit_jump(order: int) -> float:
+    """The largest difference of this order at a jump of height 1. Roughness is measured in it."""
+    return float(math.comb(order - 1, order // 2))
 
 
 @cache
@@ -127,32 +126,24 @@ def _moment_weights(resolution: int) -> np.ndarray:
     return log_step(resolution) * mantissas(resolution)[:, None] ** np.arange(ORDERS)
 
 
-@cache
-def _difference_weights() -> np.ndarray:
-    """Two blocks of samples -> the differences that start in the first."""
-    matrix = np.zeros((2 * PER_OCTAVE, PER_OCTAVE))
-    columns = np.arange(PER_OCTAVE)
-    matrix[np.arange(_DIFFERENCE + 1)[:, None] + columns, columns] = _stencil(_DIFFERENCE)[:, None]
-    return matrix
-
-
 def moments(backend: Backend, samples: Array) -> np.ndarray:
     """On the host: for each octave, the integral of f(y) (y / the octave's start)^k dy / y."""
     weights = constant(backend, _moment_weights, samples.shape[-1] // PER_OCTAVE)
     return to_host(product(backend, samples, weights))
 
 
-def differences(backend: Backend, samples: Array) -> Array:
-    """The size of the high-order differences that start in each block of ``PER_OCTAVE`` samples but the last."""
-    blocks = backend.xp.reshape(samples, (*samples.shape[:-2], -1, PER_OCTAVE))
-    return abs(product(backend, windows(backend, blocks, 2), constant(backend, _difference_weights)))
+def block_roughness(backend: Backend, samples: Array) -> np.ndarray:
+    """On the host: the largest high-order difference in each block of ``PER_OCTAVE`` samples but the last."""
+    rows = backend.xp.reshape(samples, (*samples.shape[:-2], -1))
+    blocks = rows.shape[-1] // PER_OCTAVE - 1
+    return largest_differences(backend, rows, _DIFFERENCE, PER_OCTAVE, blocks) / _unit_jump(_DIFFERENCE)
 
 
 def roughness(backend: Backend, samples: Array) -> np.ndarray:
     """On the host: for each octave, the largest high-order difference. The transform's error is a share of that."""
     *leading, octaves, count = samples.shape
     largest = np.zeros((*leading, octaves * count // PER_OCTAVE))
-    largest[..., :-1] = largest_in_rows(backend, differences(backend, samples))
+    largest[..., :-1] = block_roughness(backend, samples)
     return largest if count == PER_OCTAVE else largest.reshape(*leading, octaves, -1).max(axis=-1)
 
 
@@ -162,43 +153,26 @@ def rate_roughness(rates: np.ndarray) -> np.ndarray:
         return roughness(HOST, rates)
     flat, differences = rates.reshape(-1, rates.shape[-2] * rates.shape[-1]), np.zeros(rates.shape)
     for row, out in zip(flat, differences.reshape(flat.shape), strict=True):
-        out[:-_SHARP] = np.correlate(row, _stencil(_SHARP))
+        out[:-_SHARP] = np.correlate(row, stencil(_SHARP) / _unit_jump(_SHARP))
     return np.abs(differences).max(axis=-1)
 
 
 def roughness_at(function: Callable[[np.ndarray], np.ndarray], y: float, resolution: int) -> float:
     """The same difference, about one point."""
     order = _SHARP if resolution >= _SHARP_FROM else _DIFFERENCE
-    return abs(
-        float(function(y * np.exp(log_step(resolution) * (np.arange(order + 1) - order // 2))) @ _stencil(order))
-    )
+    samples = function(y * np.exp(log_step(resolution) * (np.arange(order + 1) - order // 2)))
+    return abs(float(samples @ stencil(order))) / _unit_jump(order)
 
 
-def running(values: np.ndarray, orders: np.ndarray | int) -> np.ndarray:
-    """``sum over i <= I of values[..., i, k] 2^(orders[k] (i - I))``, for each I, by doubling."""
-    sums, ratio = values.copy(), np.ldexp(1.0, -orders)
-    if values.size > _SMALL * values.shape[-2]:  # then a pass for each octave costs less than doubling does
-        by_octave = np.moveaxis(sums, -2, 0)
-        for earlier, later in pairwise(by_octave):
-            later += ratio * earlier
-        return sums
-    distance = 1
-    while distance < sums.shape[-2]:
-        sums[..., distance:, :] += ratio * sums[..., :-distance, :]
-        ratio, distance = ratio * ratio, 2 * distance
-    return sums
+def running(values: np.ndarray, order: int) -> np.ndarray:
+    """``sum over i <= I of values[..., i] 2^(order (i - I))``, for each I."""
+    return running_sums(values[..., None], _HALVINGS[order : order + 1])[..., 0]
 
 
 def _sums_below(moments: np.ndarray, first: int, wanted: range) -> np.ndarray:
     """The running moments of everything up to and including each wanted octave."""
-    orders, count = np.arange(ORDERS), moments.shape[-2]
-    start, stop = (min(max(each - first, 0), count) for each in (wanted.start, wanted.stop))
-    own = np.zeros((*moments.shape[:-2], len(wanted), ORDERS))
-    own[..., first + start - wanted.start : first + stop - wanted.start, :] = moments[..., start:stop, :]
-    if start:
-        distances = np.arange(first - wanted.start, first + start - wanted.start)[:, None]
-        own[..., 0, :] += np.einsum("...ik,ik->...k", moments[..., :start, :], np.ldexp(1.0, distances * orders))
-    return running(own, orders)
+    start = min(first, wanted.start)
+    return running_sums(padded(HOST, moments, first, range(start, wanted.stop)), _HALVINGS)[..., -len(wanted) :, :]
 
 
 def padded(backend: Backend, samples: Array, first: int, wanted: range) -> Array:
@@ -227,12 +201,14 @@ def transform(
     resolution: int,
     *,
     compensated: bool = False,
+    sine: bool = False,
 ) -> Array:
     """The integrals on the octaves ``outputs``, at ``resolution``.
 
     ``samples`` are those of the `band`. The ``moments`` start at the octave ``first``, and may include what lies
     further down.
     If ``compensated``, the kernels are cos - 1 and sin - w y for the octaves of y below ``SPLIT`` less that of w.
+    With ``sine``, the one part goes with sin.
     """
     xp, inputs = backend.xp, samples.shape[-1] // PER_OCTAVE
     needed = band(outputs, inputs)
@@ -241,8 +217,8 @@ def transform(
         constant(backend, _weights, inputs, resolution, compensated),
         constant(backend, _taylor, resolution, compensated),
     )
-    parts = samples.shape[0]
+    parts = slice(sine, sine + samples.shape[0])
     below = _sums_below(moments, first, range(needed.start - 1, needed.start - 1 + len(outputs)))
-    result = product(backend, windows(backend, inside, band_stop(inputs) - BAND_START), weights[:parts, ...])
-    result += product(backend, backend.asarray(below), taylor[:parts, ...])
+    result = product(backend, windows(backend, inside, band_stop(inputs) - BAND_START), weights[parts, ...])
+    result += product(backend, backend.asarray(below), taylor[parts, ...])
     return result[..., ::-1, :] if backend.is_numpy else xp.flip(result, axis=-2)
