@@ -46,11 +46,15 @@ class Summit:
         return self.scores @ self.scores.T
 
 
+def _moves(z: np.ndarray, steps: np.ndarray, box: np.ndarray) -> np.ndarray:
+    """A difference step along each axis, into the box."""
+    return np.diag(np.where(z + steps > box[1], -steps, steps))
+
+
 def _scores(function: Terms, z: np.ndarray, terms: np.ndarray, steps: np.ndarray, box: np.ndarray) -> np.ndarray:
     """By one-sided differences, on whichever side is valid; NaN if neither is."""
     scores = np.full((z.size, terms.size), np.nan)
-    steps = np.where(z + steps > box[1], -steps, steps)
-    for moves in (np.diag(steps), np.diag(-steps)):
+    for moves in (_moves(z, steps, box), -_moves(z, steps, box)):
         if not (axes := np.flatnonzero(np.isnan(scores[:, 0]))).size:
             break
         for axis, moved in zip(axes, function([z + moves[axis] for axis in axes]), strict=True):
@@ -130,15 +134,23 @@ def _back_on_ridge(
 
 
 def _line_search(
-    function: Terms, summit: Summit, step: np.ndarray, box: np.ndarray, cheap_last: bool
+    function: Terms,
+    summit: Summit,
+    step: np.ndarray,
+    box: np.ndarray,
+    cheap_last: bool,
+    expect: Callable[[np.ndarray], object],
 ) -> tuple[np.ndarray, np.ndarray] | None:
+    """The best point found along the step, and its terms. ``expect`` is told of the first that is tried."""
     z, terms, slope = summit.z, summit.terms, float(summit.gradient @ step)
     room = np.where(step != 0, (np.where(step > 0, box[1], box[0]) - z) / step, np.inf)
     longest = np.maximum(_LONGEST, np.abs(z) / 2) / np.abs(step)
     limit = min(room.min(), longest[: z.size - cheap_last].min(initial=np.inf))
     length, best, best_gain = min(1, limit), None, 0.0
-    for _ in range(14):
+    for trial in range(14):
         point = np.where(room <= length, np.where(step > 0, box[1], box[0]), z + length * step)
+        if not trial:
+            expect(point)
         (found,) = function([point])
         if found is not None and np.sum(found - terms) < 0.25 * slope * length:
             point, found = _back_on_ridge(function, summit, point, found, box)
@@ -190,15 +202,25 @@ def ascend(
     box: np.ndarray,
     cheap_last: bool,
     interrupt: Callable[[np.ndarray], bool],
+    prepare: Callable[[list[np.ndarray]], object],
 ) -> Summit:
     """From ``z``, whose terms are given.
 
     ``box`` has the lower and upper bounds as rows. ``cheap_last`` says that moving the last coordinate
-    alone costs little.
+    alone costs little. ``prepare`` is given points that are likely to be asked for, because a batch is cheaper.
     """
     steps, heights = np.full(z.size, _CHANGE), []
     secants: list[tuple[np.ndarray, np.ndarray]] = []
     summit = Summit(z, terms, np.eye(z.size, terms.size), np.ones(z.size, bool))
+    tried = z
+
+    def expect(point: np.ndarray) -> None:
+        """While first tries succeed, the next scores are taken in the same batch."""
+        nonlocal tried
+        if tried is z:
+            prepare([point, *(point + _moves(point, steps, box))])
+        tried = point
+
     for count in range(MOST_STEPS if z.size else 0):
         progress.report(count)
         scores, steps = _tuned_scores(function, z, terms, steps, box)
@@ -213,9 +235,9 @@ def ascend(
             return summit
         if count >= 6 and heights[-1] - heights[-7] < _FLAT:
             return summit  # what is left to gain is far below any test's notice
-        if (found := _line_search(function, summit, step, box, cheap_last)) is None:  # try a safer direction
+        if (found := _line_search(function, summit, step, box, cheap_last, expect)) is None:  # try a safer direction
             step, _ = _direction(_damped(information, 1e-3), gradient, z, box)
-            found = _line_search(function, summit, step, box, cheap_last)
+            found = _line_search(function, summit, step, box, cheap_last, expect)
         if found is None:
             stuck = "no step raises the likelihood, though its slope is not 0"
             return summit if gradient @ step < 2 * _STALLED else replace(summit, outcome=stuck)
@@ -227,21 +249,24 @@ def ascend(
 
 def covariance(function: Terms, summit: Summit, box: np.ndarray) -> np.ndarray:
     """The inverse of the observed information, or of the scores' where that is unsound; NaN on a bound."""
-    free, size = np.flatnonzero(summit.free), 0.05
+    free, size = np.flatnonzero(summit.free), 0.04
     information = summit.information[np.ix_(free, free)]
     scale = np.sqrt(np.diag(information)).clip(1e-150)
     values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
     axes = np.zeros((free.size, summit.z.size))  # each is one standard error long
     axes[:, free] = (vectors / np.sqrt(values.clip(1e-30))).T / scale
+    if free.size:  # turned so that the last moves only the location, which is cheap
+        axes = np.linalg.qr(axes).R
     pairs = list(itertools.combinations_with_replacement(range(free.size), 2))
-    moves = [size * (axes[i] + axes[j]) / 2 for i, j in pairs]
+    moves = [size * (axes[i] + axes[j] * (i != j)) for i, j in pairs]
     observed = np.eye(free.size)
     if all(np.all((summit.z + move >= box[0]) & (summit.z + move <= box[1]) & (np.abs(move) < 1)) for move in moves):
         found = function([summit.z + move for move in moves])
         if not any(terms is None for terms in found):
             for (i, j), move, terms in zip(pairs, moves, found, strict=True):
                 observed[i, j] = observed[j, i] = 2 * (summit.gradient @ move - np.sum(terms - summit.terms)) / size**2
-            observed = 2 * observed - np.add.outer(np.diag(observed), np.diag(observed)) / 2
+            own = np.diag(observed)
+            observed = (observed - np.add.outer(own, own)) / 2 + np.diag(1.5 * own)
     if not np.all(np.abs(np.log(np.linalg.eigvalsh(observed))) < 3):
         observed = np.eye(free.size)
     result = axes.T @ np.linalg.inv(observed) @ axes

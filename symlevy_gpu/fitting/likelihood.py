@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..backend import HOST, AccuracyError
+from ..backend.caching import cached_property
 from ..inversion import Inverse, Points, Request, invert
 from ..kernels import Query, lookup
 from ..law.curves import Curves
@@ -58,17 +59,31 @@ class Candidate:
         self._curves: Curves | None = None
         self.mean = centre + float(inverse.means[0])
         self._atom, self._nearest = float(inverse.atoms[0]), 2.0**inverse.table.first
-        # With no diffusion the spectrum ends as w to minus this power, if that is finite at all.
-        power = math.inf
-        if not model.sigma and inverse.centres[0] == 0 and model.sides and model.atom_rate == math.inf:
-            octave = inverse.table.first + inverse.table.octaves - 26
-            small = range(octave, octave + 1)
-            rates = [side.rates(small, side.profile.resolution)[0, 0] * (1 if side.sign else 2) for side in model.sides]
-            power = dt * float(sum(rates))
-        self.unbounded = power <= 1 or self._atom > 1e-18
-        self.just_an_atom = model.atom_rate < math.inf and all(side.small_index <= -1 for side in model.sides)
-        # Of the paths, those that make the singularity: with finite activity, the ones with hardly a jump.
-        self.singular_share = self._atom if model.atom_rate < math.inf else float(power < _CUSPED)
+
+    @cached_property
+    def _power(self) -> float:
+        """With no diffusion the spectrum ends as w to minus this power, if that is finite at all."""
+        model, table = self._model, self._inverse.table
+        if model.sigma or self._inverse.centres[0] or not model.sides or model.atom_rate < math.inf:
+            return math.inf
+        octave = table.first + table.octaves - 26
+        rates = [side.rates(range(octave, octave + 1), side.profile.resolution)[0, 0] for side in model.sides]
+        return self._dt * sum(
+            float(rate) * (1 if side.sign else 2) for rate, side in zip(rates, model.sides, strict=True)
+        )
+
+    @property
+    def unbounded(self) -> bool:
+        return self._power <= 1 or self._atom > 1e-18
+
+    @property
+    def just_an_atom(self) -> bool:
+        return self._model.atom_rate < math.inf and all(side.small_index <= -1 for side in self._model.sides)
+
+    @property
+    def singular_share(self) -> float:
+        """Of the paths, those that make the singularity: with finite activity, the ones with hardly a jump."""
+        return self._atom if self._model.atom_rate < math.inf else float(self._power < _CUSPED)
 
     def _density(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (values,), (errors,) = self._inverse.with_error(x)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..families import stable, stable_shift
+from ..measure.model import Model
 from ..process import LevyProcess, require_process
 from .ascent import Summit, ascend
 from .charts import Chart
@@ -95,15 +96,17 @@ class Problem:
     def _key(self, z: np.ndarray) -> tuple[float, ...]:
         return tuple(z[: z.size - ("loc" not in self.fixed)].tolist())
 
+    def _rough_anchor(self, z: np.ndarray, model: Model) -> float:
+        if self.family is stable:
+            return self.anchor(z)
+        return self.dt * model.cumulant(1) if located_by_mean(self.family) and not model.even else 0.0
+
     def tabulate(self, points: list[np.ndarray]) -> None:
         """Raises if any of the points is not valid."""
         loc, spread = self.values(points[0])["loc"], float(np.ptp(self.data))
         models = [self.process(z)._model() for z in points]
         if self._anchored and not self.window:
-            by_mean = located_by_mean(self.family) and not models[0].even
-            loc -= (
-                self.dt * models[0].cumulant(1) if by_mean else self.anchor(points[0]) if self.family is stable else 0.0
-            )
+            loc -= self._rough_anchor(points[0], models[0])
         found = candidates(models, self.dt, (self.data.min() - loc - spread, self.data.max() - loc + spread))
         self._known = dict(list(self._known.items())[-24:]) | dict(zip(map(self._key, points), found, strict=True))
 
@@ -178,4 +181,4 @@ class Problem:
         (terms,) = self([z])
         if terms is None:
             raise ValueError(f"the likelihood is not finite at {self.params(z)}; pass other values in start")
-        return ascend(self, z, terms, self.box, "loc" not in self.fixed, interrupt)
+        return ascend(self, z, terms, self.box, "loc" not in self.fixed, interrupt, self.candidates)

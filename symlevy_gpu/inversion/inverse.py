@@ -58,9 +58,13 @@ class Inverse:
         return AccuracyError(explain(self.causes[row], reached, tol), reached)
 
     def take(self, rows: np.ndarray) -> Inverse:
+        """Some rows, in increasing order."""
         table, backend = self.main.table, Backend.of(self.main.table.data)
-        data = backend.xp.take(table.data, backend.asarray(rows), axis=0)
-        table = replace(table, data=data, centres=backend.asarray(self.centres[rows]))
+        if rows[-1] - rows[0] + 1 == rows.size:
+            table = table.take(slice(int(rows[0]), int(rows[-1]) + 1))
+        else:
+            data = backend.xp.take(table.data, backend.asarray(rows), axis=0)
+            table = replace(table, data=data, centres=backend.asarray(self.centres[rows]))
         main = Part(lambda: table, self.main.errors[rows], self.main.shares[:, rows], self.main.peaks[rows])
         columns = {
             name: getattr(self, name)[rows] for name in ("rows", "error", "centres", "atoms", "means", "support")
