@@ -69,7 +69,7 @@ class Job:
     def __init__(self, backend: Backend, times: np.ndarray, x: Any, tol: float, processes: int = 1) -> None:
         self.backend, self.times, self.tol = backend, times, tol
         count = math.prod(x.shape) if hasattr(x, "shape") else np.size(x)
-        converted = "float64" not in str(getattr(x, "dtype", ""))
+        converted = getattr(getattr(x, "dtype", None), "char", None) != "d"  # to float64, in a copy
         rows = processes * times.size
         memory.require(backend, 8 * count * (rows + converted), f"a result of {rows} x {count} values")
         self.x = backend.real(x, "x")
@@ -96,7 +96,7 @@ class Job:
         return failures
 
     def _failures(self, inverse: Inverse, rows: np.ndarray) -> list[tuple[int, AccuracyError]]:
-        missed = np.flatnonzero(~(inverse.error <= self.tol)).tolist()
+        missed = (~(inverse.error <= self.tol)).nonzero()[0].tolist()
         return [(int(rows[row]) // self.times.size, inverse.failure(row, self.tol)) for row in missed]
 
     def _write(self, inverse: Inverse, rows: np.ndarray) -> bool:
@@ -129,6 +129,6 @@ class Job:
 
     def solution(self, leading: tuple[int, ...]) -> Solution:
         backend, shape = self.backend, (*leading, *self.times.shape)
-        error, atom = (backend.asarray(np.reshape(each, shape)) for each in (self.error, self.atom))
+        error, atom = (backend.asarray(each.reshape(shape)) for each in (self.error, self.atom))
         p = backend.xp.reshape(self.p, (*shape, *self.x.shape))
         return Solution(self.x, backend.asarray(self.times), p, error, atom)

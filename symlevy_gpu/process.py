@@ -134,10 +134,13 @@ class LevyProcess:
         """The sampled measure. It is made anew for every call, in case ``mu`` has changed."""
         with np.errstate(all="ignore"):
             terms, drift = self._terms()
-            model = combined(terms, backend, self.sigma, drift)
-            if not isinstance(self.mu, Analytic):
-                warn_if_two_sided(self.mu, self.cutoff or math.inf)
+            model = combined(terms, [term.model(backend) for term in terms], self.sigma, drift)
+            self._warn_if_two_sided()
             return model
+
+    def _warn_if_two_sided(self) -> None:
+        if not isinstance(self.mu, Analytic):
+            warn_if_two_sided(self.mu, self.cutoff or math.inf)
 
     def __add__(self, other: LevyProcess) -> LevyProcess:
         if not isinstance(other, LevyProcess):

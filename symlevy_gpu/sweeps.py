@@ -14,6 +14,7 @@ from .backend import HOST, Backend, BackendError, memory, progress, resolve
 from .backend.arrays import to_host
 from .density import ROWS_AT_ONCE, Job
 from .measure.model import Model
+from .members import Members
 from .process import LevyProcess, require_process
 from .solution import Solution
 
@@ -80,14 +81,19 @@ def _solve_batch(job: Job, models: dict[int, Model], failures: Failures) -> None
 
 def _solve_here(job: Job, family: Family, sets: list[Any]) -> Failures:
     failures: Failures = {}
+
+    def make(index: int) -> LevyProcess:
+        values = sets[index]
+        return require_process(family(**values) if isinstance(values, Mapping) else family(*values))
+
+    members = Members(make, job.backend)
     for batch in memory.slices(len(sets), max(1, ROWS_AT_ONCE // max(1, job.times.size))):
         models = {}
-        for index, values in enumerate(sets[batch], batch.start):
-            try:
-                process = family(**values) if isinstance(values, Mapping) else family(*values)
-                models[index] = require_process(process)._model(job.backend)
-            except Exception as error:
-                _note(failures, index, error)
+        for index, found in members.models(range(batch.start, batch.stop)).items():
+            if isinstance(found, Exception):
+                _note(failures, index, found)
+            else:
+                models[index] = found
         if models:
             _solve_batch(job, models, failures)
     return failures

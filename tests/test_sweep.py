@@ -73,3 +73,42 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
         result = sl.sweep(family, {"height": np.arange(1, 25)}, 1, X, client.get_executor())
     assert marker.exists() and not result.failures
     np.testing.assert_allclose(result.p, truth.cauchy_pdf(X, np.arange(1, 25)[:, None]), rtol=1e-10)
+
+
+def test_recorded_sets_are_sampled_as_single_ones():
+    """Scales and powers vary widely, so some sets fit the common grids and others are sampled on their own."""
+    rng = np.random.default_rng(0)
+    sets = [(10 ** rng.uniform(-1.5, 1.5), rng.uniform(0, 2.9), rng.integers(4)) for _ in range(80)]
+
+    def family(a, gamma, kind):
+        shapes = [
+            lambda y: np.exp(-a * y),
+            lambda y: 1 / (1 + a * y) ** 2,
+            lambda y: np.exp(-((a * y) ** 2)) * y**0.3,
+            lambda y: np.exp(-y) + np.exp(-((y - 2) ** 2) * 100) / a,
+        ]
+        return sl.LevyProcess(shapes[int(kind)], gamma)
+
+    for values, p in zip(sets, sl.sweep(family, sets, 1, X[1:]).p, strict=True):
+        np.testing.assert_allclose(p, sl.solve(family(*values), 1, X[1:]).p, rtol=1e-10, atol=1e-12)
+
+
+def test_a_family_may_keep_its_parameters_in_shared_state():
+    state = {}
+
+    def family(height, decay):
+        state.update(height=height, decay=decay)
+        return sl.LevyProcess(lambda y: state["height"] * np.exp(-state["decay"] * y), 1)
+
+    decays = np.array([1, 1.5, 1e4, 2, 1e-3, 1.2])  # two of them need other grids
+    want = decays[:, None] / 2 * np.exp(-decays[:, None] * np.abs(X))
+    np.testing.assert_allclose(sl.sweep(family, {"height": 1, "decay": decays}, 1, X).p, want, rtol=1e-9, atol=1e-11)
+
+
+def test_a_spike_or_a_dip_in_one_set_is_not_missed():
+    def family(height):
+        return sl.LevyProcess(lambda y: np.exp(-y) + height * (np.abs(y - 0.7) < 1e-4), 1)
+
+    with pytest.warns(sl.SweepWarning, match="2 of 5"):
+        result = sl.sweep(family, [0, 0, 5, 0, -5], 1, X)
+    assert {index: type(error) for index, error in result.failures.items()} == {2: sl.AccuracyError, 4: ValueError}

@@ -34,7 +34,7 @@ class UserFunction:
 
     def __init__(self, function: Callable[[Any], Any], name: str, backend: Backend = HOST) -> None:
         self._function, self._name, self._backend = function, name, backend
-        self._route: Callable[[np.ndarray], Any] | None = None
+        self._route: Callable[[np.ndarray], Any] | None = None  # for a function that fails on plain arrays
         self._runs_on_device: bool | None = None
 
     def on_host(self, points: np.ndarray) -> np.ndarray:
@@ -65,8 +65,7 @@ class UserFunction:
 
     def _find_route(self, points: np.ndarray) -> Any:
         try:
-            values, self._route = self._as_array(points), self._as_array
-            return values
+            return self._as_array(points)
         except MemoryError:
             raise
         except Exception as error:

@@ -65,7 +65,7 @@ def product(backend: Backend, left: Array, right: Array) -> Array:
         if right.ndim == 3:
             return xp.stack([product(backend, left[k, ...], right[k, ...]) for k in range(right.shape[0])])
         return xp.reshape(xp.reshape(left, (-1, left.shape[-1])) @ right, shape)
-    if left.size * right.shape[-1] <= _ONE_THREAD:
+    if left.size * right.shape[-1] <= _ONE_THREAD * (len(right) if right.ndim == 3 else 1):
         return (np.ascontiguousarray(left).reshape(*right.shape[:-2], -1, left.shape[-1]) @ right).reshape(shape)
     out = np.empty(shape)
     for each in zip(left, right, out, strict=True) if right.ndim == 3 else [(left, right, out)]:
@@ -86,7 +86,7 @@ def _on_host(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
     limit_blas()
     tall, each = _ONE_THREAD // right.size, math.prod(left.shape[-2:-1])
     left = left.reshape(-1, each, inner)
-    for group in slices(len(left), max(1, 2**17 // (each * inner))):  # copies that stay in the cache
+    for group in slices(len(left), max(1, 2**15 // (each * inner))):  # copies that stay in the cache
         rows, results = (
             np.ascontiguousarray(left[group]).reshape(-1, inner),
             out[group.start * each : group.stop * each],

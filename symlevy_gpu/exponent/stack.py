@@ -54,9 +54,9 @@ class Stack:
         self.jumps = range(start, min(max(wanted.stop, stop, reach), WIDEST.stop))
         self._small, self._large, self._signs = np.array([(s.small_index, s.large_index, s.sign) for s in sides]).T
         sampled = range(start, min(stop, self.jumps.stop)) if self._large.min() == math.inf else self.jumps
-        self.rates = np.empty((len(sides), len(sampled), PER_OCTAVE * resolution))
+        self.rates = np.zeros((len(sides), len(sampled), PER_OCTAVE * resolution))
         for row, side in enumerate(sides):
-            self.rates[row] = side.rates(sampled, resolution)
+            side.profile.on(sampled, resolution, side.tilt, self.rates[row])
         self._weights = np.where(self._signs, 1.0, 2.0)
         self.skewed = bool(self._signs.any())
         self.even = all(model.even for model in models)
@@ -190,13 +190,11 @@ class Stack:
         rounding = ROUNDING * spread
         if self.skewed:
             rounding += ROUNDING / 2 * w * self.by_model(np.abs(self._side_velocities * self._signs[:, None]))
-        rough = self._padded(self.by_model(self.roughness)) * _SHARE
-        rough_remnant = rough.copy()
-        if rough.any():
-            rough, rough_remnant = (
-                onwards(rough) + variance_before(rough),
-                shifted(before(rough), forgets, rough.sum(axis=1)[:, None]),
-            )
+        rough, rough_remnant = np.zeros((2, *spread.shape))
+        if np.count_nonzero(self.roughness):
+            own = self._padded(self.by_model(self.roughness)) * _SHARE
+            rough = onwards(own) + variance_before(own)
+            rough_remnant = shifted(before(own), forgets, own.sum(axis=1)[:, None])
         arrays = [spread, decay, remnant, velocity, rounding, rough]
         for row, model in enumerate(self.models):
             if model.rough or model.known:

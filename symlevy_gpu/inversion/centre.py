@@ -12,7 +12,7 @@ from ..backend import Array
 from ..backend.arrays import to_host
 from ..transforms import log_grid
 from ..transforms.log_grid import ORDERS
-from .part import CENTRE, ENDS, MEASURE, ROUNDING
+from .part import CENTRE, ENDS, ROUNDING
 from .plan import Plan
 
 _LEVEL = 1e-14  # the change over eight octaves, beside the peak, below which a density has levelled off
@@ -82,19 +82,22 @@ def level_values(plan: Plan, samples: Array, heights: np.ndarray, series: np.nda
     by_cause[:, rest & ~level, 0] = 0
 
 
-def value_at_centre(
-    plan: Plan, row: int, mass: float, sums: np.ndarray, errors: np.ndarray, *, tail: bool
-) -> tuple[float, np.ndarray]:
-    """At a singular centre, from the cosine part's ``sums`` and ``errors`` by octave of w; and its error by cause."""
-    width, sums, errors = plan.widths[row], sums / math.pi, errors * _OCTAVE
-    by_cause = np.zeros(CENTRE + 1)
-    by_cause[[ROUNDING, MEASURE, ENDS]] = errors.sum(axis=1)
-    if plan.tops[row] <= plan.frequencies.stop:
-        return float(sums.sum() + mass * (0.5 if tail else width / math.sqrt(2 * math.pi))), by_cause
-    below = mass / 2
-    if not tail:  # the Gaussian goes back in first, because it may outlast the samples
-        w, step = log_grid.points(plan.frequencies, 1), log_grid.log_step(1)
-        gaussian = w * np.exp(-(np.minimum(w / width, 37) ** 2) / 2) * (w < 37 * width) * (mass * step / math.pi)
-        sums, below = sums + gaussian.sum(axis=1), gaussian[0, 0] / math.expm1(step)
-    value, by_cause[CENTRE] = _integral(sums, errors.sum(axis=0) + 2e-16 * np.abs(sums))
-    return value + below, by_cause
+def values_at_centre(
+    plan: Plan, masses: np.ndarray, sums: np.ndarray, errors: np.ndarray, *, tail: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """For the rows ``at_centre``, and the errors by cause; from the cosine part's sums and errors by octave of w."""
+    rows, step = plan.at_centre, log_grid.log_step(1)
+    widths, masses, sums, errors = plan.widths[rows], masses[rows], sums[rows] / math.pi, errors[:, rows] * _OCTAVE
+    values = sums.sum(axis=1) + masses * (0.5 if tail else widths / math.sqrt(2 * math.pi))
+    by_cause = np.zeros((CENTRE + 1, values.size))
+    by_cause[: ENDS + 1] = errors.sum(axis=2)
+    for row in (plan.tops[rows] > plan.frequencies.stop).nonzero()[0].tolist():  # the spectrum outlasts its samples
+        own, below = sums[row], masses[row] / 2
+        if not tail:  # the Gaussian goes back in first, because it may outlast them too
+            w = log_grid.points(plan.frequencies[: max(1, math.frexp(widths[row])[1] + 6 - plan.frequencies.start)], 1)
+            gaussian = w * np.exp(-((w / widths[row]) ** 2) / 2) * (masses[row] * step / math.pi)
+            own[: len(w)] += gaussian.sum(axis=1)
+            below = gaussian[0, 0] / math.expm1(step)
+        total, by_cause[CENTRE, row] = _integral(own, errors[:, row].sum(axis=0) + 2e-16 * np.abs(own))
+        values[row] = total + below
+    return values, by_cause

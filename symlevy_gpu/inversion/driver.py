@@ -41,17 +41,15 @@ def invert(backend: Backend, request: Request) -> list[Inverse]:
         size = 1 if kind[2] >= 0 else max(1, most // kind[1] ** 2)
         groups += [(rows[part], min(kind[1], 4)) for part in slices(rows.size, size)]
 
-    def solved(group: tuple[np.ndarray, int]) -> list[Inverse]:
-        rows, resolution = group
-        return _refined(backend, request if rows.size == request.times.size else request.take(rows), rows, resolution)
-
-    # A user's exponent is called in here, and need not be safe in threads.
-    parallel = (
-        backend.is_numpy
-        and request.times.size > most
-        and not any(model.known or model.rough for model in request.models)
-    )
-    return [inverse for found in run_each(solved, groups, parallel=parallel) for inverse in found]
+    # Planning is mostly Python, for which threads would only queue. A user's exponent need not be safe in threads.
+    requests = [request if rows.size == request.times.size else request.take(rows) for rows, _ in groups]
+    plain = backend.is_numpy and not any(model.known or model.rough for model in request.models)
+    jobs = [
+        partial(_refined, backend, own, rows, resolution, first=planned(own, resolution) if plain else None)
+        for own, (rows, resolution) in zip(requests, groups, strict=True)
+    ]
+    found = run_each(lambda job: job(), jobs, parallel=plain and request.times.size > most)
+    return [inverse for each in found for inverse in each]
 
 
 def _inverse(stack: Stack, request: Request, plan: Plan, rows: np.ndarray, main: Part, shares: np.ndarray) -> Inverse:
@@ -89,8 +87,9 @@ def _refined(
     resolution: int,
     depth: int = CENTRE_DEPTH,
     before: np.ndarray | None = None,
+    first: tuple[Stack, Plan] | None = None,
 ) -> list[Inverse]:
-    stack, plan = planned(request, resolution, depth)
+    stack, plan = first or planned(request, resolution, depth)
     model = request.models[0]
     if model.rough and math.ldexp(reach(model), min(int(plan.tops[0]), 900)) > _MOST_TURNS:
         return [_banded(backend, stack, request, plan, rows, 0.0)]

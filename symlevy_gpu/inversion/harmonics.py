@@ -22,7 +22,7 @@ from ..kernels.table import CURVE_COLUMNS, LOWER, ORIGIN, SCALE, UPPER
 from ..measure.model import Model
 from ..transforms.log_grid import BAND_START, LIMIT, band_stop, points, starts
 from .part import Part
-from .plan import CENTRE_DEPTH, Plan
+from .plan import Plan
 from .request import Request
 from .spectrum import Spectrum, spectrum
 from .tabulate import tabulate
@@ -30,6 +30,7 @@ from .tabulate import tabulate
 MOST_BREAKS = 12
 _MOST_HARMONICS = 400
 _RESOLUTION = 4  # which the window at the band's start needs
+_DEPTH = 80  # octaves of w over which the value at a singular place is summed
 _SPREAD = 7  # octaves beyond 1 / start within which that window confines a harmonic
 
 
@@ -66,7 +67,7 @@ def _about(request: Request, plan: Plan, places: np.ndarray, start: float, neare
     """The plan for harmonics at these distances from the centre, which are followed in to the octave ``nearest``."""
     top, count = math.frexp(start)[1], places.size
     dead = int(plan.tops[0])
-    stop = min(max(band_stop(_RESOLUTION) + 1 - nearest, top + CENTRE_DEPTH), dead, LIMIT)
+    stop = min(max(band_stop(_RESOLUTION) + 1 - nearest, top + _DEPTH), dead, LIMIT)
     stop = max(stop, top + 4)
     first = BAND_START + 1 - stop if dead <= stop else min(nearest, -top)
     each: dict[str, Any] = {

@@ -18,8 +18,9 @@ _ALLOWANCE = 16  # octaves that are added to reach the spectrum's end, which mak
 _MARGIN = 12  # octaves nearer to the centre than any of a sample of the points
 _TOLERATED_PHASE = 12.0  # radians for each e-fold of w that resolution 1 can follow
 _NEGLIGIBLE_ATOM = 690.0  # minus its logarithm
-CENTRE_DEPTH = 80  # octaves of w over which the value at a singular centre is first summed
+CENTRE_DEPTH = 48  # octaves of w over which the value at a singular centre is first summed
 _NEAREST = band_stop(16) + 1 - LIMIT  # octave of x, about 1e-301
+_FEW_ROWS = 16
 _LOG2 = math.log(2)
 
 
@@ -83,7 +84,7 @@ def _distances(points: Points, centres: np.ndarray) -> tuple[np.ndarray, np.ndar
     values = points.values
     assert values is not None
     padded = np.concatenate([[-np.inf], values, [np.inf]])
-    left, right = np.searchsorted(values, centres, "left"), np.searchsorted(values, centres, "right")
+    left, right = values.searchsorted(centres, "left"), values.searchsorted(centres, "right")
     near = np.minimum(centres - padded[left], padded[right + 1] - centres)
     far = np.maximum(centres - values[0], values[-1] - centres)
     near, far = np.where(near < np.inf, np.frexp(near)[1] - 1, LIMIT), np.where(far > 0, np.frexp(far)[1], -LIMIT)
@@ -217,9 +218,11 @@ def planned(
     values = request.points.values
     scale = math.frexp(max(abs(values[0]), abs(values[-1])))[1] if values is not None else 0
     light = all(side.large_index == math.inf for model in request.models for side in model.sides)
-    # A wide first guess costs a few rows next to nothing, and saves planning twice.
-    scale, inwards = min(max(scale, -200), 200), 104 if request.times.size <= 16 else 40
-    wanted = range(scale - inwards, scale + (104 if light and inwards > 40 else 80))
+    # A wide first guess costs a few rows next to nothing, and saves planning twice. Many rows get a tight one.
+    few, of_tail = request.times.size <= _FEW_ROWS, request.tail or request.with_tail
+    inwards, outwards = (104, 104 if light else 80) if few else (40, 48 if light and not of_tail else 80)
+    scale = min(max(scale, -200), 200)
+    wanted = range(scale - inwards, scale + outwards)
     if least:
         wanted = range(min(wanted.start, jumps_for(least).start), max(wanted.stop, jumps_for(least).stop))
     while True:

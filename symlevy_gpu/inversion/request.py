@@ -45,7 +45,8 @@ class Points:
 
     @classmethod
     def all_of(cls, x: np.ndarray, *, complete: bool = True) -> Points:
-        values = np.sort(x[np.isfinite(x)])
+        values = x[np.isfinite(x)]
+        values.sort()
         return cls(values, complete) if values.size else cls(inwards=0, outwards=1.0, complete=complete)
 
 

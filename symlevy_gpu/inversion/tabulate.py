@@ -22,7 +22,7 @@ from ..kernels.table import LOWER, UPPER
 from ..transforms import log_grid
 from ..transforms.interpolation import octave_panels, panels_per_octave, subdivision
 from ..transforms.log_grid import PER_OCTAVE, band_stop, mantissas, starts
-from .centre import level_values, taylor_series, value_at_centre
+from .centre import level_values, taylor_series, values_at_centre
 from .part import CAUSES, CENTRE, ENDS, MEASURE, OSCILLATION, PANEL_ROUNDING, RANGE, ROUNDING, Part
 from .plan import Plan
 from .spectrum import Spectrum
@@ -155,14 +155,13 @@ def tabulate(backend: Backend, spectrum: Spectrum, plan: Plan, *, tail: bool, si
         peaks = np.maximum(np.maximum(peaks, highest), at_centre / 2)  # the last is a mean about the centre
         if not whole:
             level_values(plan, values, _TAIL_HEIGHT + 0 * highest if tail else highest, series, by_cause)
-            for row in np.flatnonzero(plan.at_centre).tolist():
-                value, own = value_at_centre(
-                    plan, row, spectrum.masses[row], cosine_sums[row], errors[:, row], tail=tail
-                )
-                series[row, :, 0], by_cause[:, row, 0] = value, 0
-                if math.isfinite(value):  # at the centre the scale is the peak
-                    peaks[row] = max(peaks[row], abs(value))
-                    by_cause[:, row, 0] = own * (1 if tail else min(1, 2.0**-plan.distances.start / peaks[row]))
+            if np.count_nonzero(rows := plan.at_centre):
+                central, own = values_at_centre(plan, spectrum.masses, cosine_sums, errors, tail=tail)
+                finite = np.isfinite(central)
+                series[rows, :, 0] = central[:, None]
+                peaks[rows] = np.maximum(peaks[rows], np.where(finite, np.abs(central), 0))
+                scale = 1 if tail else np.minimum(1, 2.0**-plan.distances.start / peaks[rows])  # there it is the peak
+                by_cause[:, rows, 0] = np.where(finite, own * scale, 0)
             if plan.too_near:
                 by_cause[CENTRE, ~plan.whole, 0] = math.inf
         make_table = partial(transform.table, signed, values, series)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..backend.special import largest, least, true_span
 Function = Callable[[np.ndarray], np.ndarray]
 TINY, HUGE = 1e-280, 1e290  # values nearer than this to underflow or overflow may have lost digits
 SCAN = 1.0137 * 4.0 ** np.arange(-498, 499)  # the odd factor avoids removable singularities at round numbers
+_SCAN_POINTS: list[float] = SCAN.tolist()
 _REMOTE = 2.0**60  # beyond it, a failure of the function is put down to floating point
 _BASELINE = 3  # scan points over which the slope at an end is first taken
 _STEADY = 0.05  # a slope that changes by less than this between baselines belongs to a power law
@@ -34,10 +35,10 @@ class End:
     index_error: float = 0.0
     settled: float = 1.0
     limit: float = math.nan
+    vanishes: bool = field(init=False)
 
-    @property
-    def vanishes(self) -> bool:
-        return math.isinf(self.index)
+    def __post_init__(self) -> None:
+        self.vanishes = math.isinf(self.index)
 
 
 def bad_value(name: str, y: float, value: float) -> ValueError:
@@ -91,15 +92,16 @@ class Scan:
 
     def _power_law(self, inwards: int) -> End | None:
         """The law that the live values follow at their start (``inwards`` = 1) or at their end (-1)."""
+        if self._high - self._low < 2 * _BASELINE:
+            return None
         live = slice(self._low, self._high + 1)
-        y, values = SCAN[live][::inwards], self._values[live][::inwards]
-        outermost = values[: 2 * _BASELINE + 1].tolist()
-        if len(outermost) <= 2 * _BASELINE or min(outermost) <= TINY:
+        values, limit = self._values[live][::inwards], _SCAN_POINTS[self._low if inwards > 0 else self._high]
+        if min(outermost := values[: 2 * _BASELINE + 1].tolist()) <= TINY:
             return None
         end, middle, inner = map(math.log2, outermost[::_BASELINE])
         slope, further = (middle - end) / (2 * _BASELINE), (inner - middle) / (2 * _BASELINE)
         if (error := abs(slope - further)) > _STEADY:
-            return End(self._index - inwards * slope, error, float(y[0]), float(y[0]))
+            return End(self._index - inwards * slope, error, limit, limit)
         slope = math.log2(outermost[_BASELINE] / outermost[0]) / (2 * _BASELINE)
         whole = abs(slope - round(slope)) < 1e-15
         slope = round(slope) if whole else slope
@@ -107,7 +109,7 @@ class Scan:
             noise = 2e-15 + _LOG_NOISE[live][::inwards][1:] * abs(slope)
             bent = ~(np.abs(values[1:] / values[:-1] * 4.0**-slope - 1) < (noise if whole else noise + noise[0]))
         else:
-            noise, bent = _ROUNDING, np.abs(values[1:] - outermost[0]) > 2e-15 * outermost[0]
+            noise, bent = _ROUNDING, abs(values[1:] - outermost[0]) > 2e-15 * outermost[0]
         steady = int(bent.argmax()) or bent.size * (not bent[0])
         if steady >= 2 * _BASELINE and not whole:
             steady = self._straight_for(values[: steady + 1], noise)
@@ -120,7 +122,7 @@ class Scan:
             error = 0.0
         if abs(index - round(index)) < max(min(2 * error, 1e-12), 1e-15):
             index = float(round(index))
-        return End(index, error, 1.0 if steady == bent.size else float(y[steady]), float(y[0]))
+        return End(index, error, 1.0 if steady == bent.size else math.ldexp(limit, 2 * inwards * steady), limit)
 
     @staticmethod
     def _straight_for(values: np.ndarray, noise: np.ndarray) -> int:
@@ -135,25 +137,25 @@ class Scan:
 
     def _small_end(self) -> End:
         first, low, values = self._first, self._low, self._values
-        if SCAN[first] > 1 / _REMOTE:  # it fails early, which is harmless only if such small jumps do not count
+        if _SCAN_POINTS[first] > 1 / _REMOTE:  # it fails early, which is harmless only if such small jumps do not count
             weight = self._log_rates(slice(first, min(first + 32, self._last + 1)), 2)
             if SCAN[first] > 1e-6 or weight[0] > weight.max() + math.log(1e-12):
                 raise bad_value(self._name, SCAN[first - 1], values[first - 1])
         if self.empty:
-            return End(-math.inf, 0.0, 1.0, float(SCAN[first]))
+            return End(-math.inf, 0.0, 1.0, _SCAN_POINTS[first])
         law = self._power_law(1)
         if law and (low == first or (law.index_error < _STEADY and (SCAN[low] < 1 / _REMOTE or values[low] < 1e-250))):
             return law
         if low == first and SCAN[first] < 1 / _REMOTE:
             raise bad_value(self._name, SCAN[first], math.inf)
-        return End(-math.inf, 0.0, float(SCAN[low] / 4), float(SCAN[first]))
+        return End(-math.inf, 0.0, float(SCAN[low] / 4), _SCAN_POINTS[first])
 
     def _large_end(self) -> End:
         last, high, values = self._last, self._high, self._values
         law = None if self.empty else self._power_law(-1)
         if law and law.index_error < _STEADY and (SCAN[high] > _REMOTE or values[high] < 1e-250):
             return law
-        limit = float(SCAN[last])
+        limit = _SCAN_POINTS[last]
         if last + 1 < SCAN.size:  # it fails further out, which is harmless only if it has died by then
             finer = np.geomspace(limit, 4 * limit, 65)
             found = self._function(finer)
@@ -167,7 +169,7 @@ class Scan:
                 raise bad_value(self._name, finer[end + 1], found[end + 1])
         elif law and high == last:
             return law
-        return End(math.inf, 0.0, 1.0 if self.empty else min(limit, 4 * float(SCAN[high])), limit)
+        return End(math.inf, 0.0, 1.0 if self.empty else min(limit, 4 * _SCAN_POINTS[high]), limit)
 
     @property
     def scale(self) -> float:
@@ -175,11 +177,10 @@ class Scan:
         if self.empty or self.small.index_error > 1e-9:
             return 1.0
         if self.small.vanishes:
-            return float(SCAN[self._low + np.argmax(self._log_rates(slice(self._low, self._high + 1)))])
+            return _SCAN_POINTS[self._low + np.argmax(self._log_rates(slice(self._low, self._high + 1)))]
         start = max(self._low, (math.frexp(self.small.settled)[1] + SCAN.size - 2) // 2)
         values = self._values[start : min(start + 64, self._last + 1)]
         if power := self.small.index - self._index:
             values = values * 4.0 ** (power * np.arange(values.size))
-        start_level, *rest = values.tolist()
-        steps = (step for step, value in enumerate(rest, 1) if not start_level / 2 < value < 2 * start_level)
-        return float(SCAN[start + step]) if (step := next(steps, 0)) and start_level else 1.0
+        kept = np.abs(values - 1.25 * values[0]) < 0.75 * values[0]
+        return _SCAN_POINTS[start + step] if (step := kept.argmin()) else 1.0

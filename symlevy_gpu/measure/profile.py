@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..backend import HOST
+from ..backend.caching import cached_property
 from ..transforms import log_grid
 from ..transforms.interpolation import TAPS, interpolate
 from ..transforms.log_grid import PER_OCTAVE, mantissas, points, starts
@@ -71,12 +71,13 @@ class Profile:
         """Exponential moments exist below this."""
         return self.tail.decay if self.large.vanishes else 0.0
 
-    def on(self, octaves: range, resolution: int, tilt: float = 0.0) -> np.ndarray:
-        """The rate times exp(tilt y), at the profile's resolution or a finer one."""
-        rates = self._untilted(octaves, resolution)
-        if tilt < 0:
-            live = max(0, math.frexp(-1500 / tilt)[1] - octaves.start)  # exp is slow where it underflows
-            rates[:live] *= np.exp((tilt * starts(octaves[:live]))[:, None] * mantissas(resolution))
+    def on(self, octaves: range, resolution: int, tilt: float = 0.0, out: np.ndarray | None = None) -> np.ndarray:
+        """The rate times exp(tilt y), at the profile's resolution or a finer one. ``out`` must be filled with 0."""
+        rates = np.zeros((len(octaves), PER_OCTAVE * resolution)) if out is None else out
+        self._fill(rates, octaves, resolution)
+        if tilt < 0:  # exp is slow where it underflows, and of no effect where it is 1
+            first, live = (max(0, math.frexp(-each / tilt)[1] - octaves.start) for each in (2.0**-56, 746))
+            rates[first:live] *= np.exp((tilt * starts(octaves[first:live]))[:, None] * mantissas(resolution))
             rates[live:] = 0
         elif tilt:
             self._lift(rates, points(octaves, resolution), tilt)
@@ -91,22 +92,23 @@ class Profile:
             if origin == 0
             else (np.sqrt(starts(octaves)) / 2 ** (origin / 2)) ** (-2 * end.index)
         )
-        return np.minimum(np.minimum(factors, HUGE)[:, None] * first, HUGE)
+        rates = np.minimum(factors, HUGE)[:, None] * first
+        return rates if max(rates[0, 0], rates[-1, -1]) < HUGE else np.minimum(rates, HUGE)
 
-    def _untilted(self, octaves: range, resolution: int) -> np.ndarray:
+    def _fill(self, rates: np.ndarray, octaves: range, resolution: int) -> None:
         if self.exact:
-            return self._power_law(self.small, 0, octaves, resolution)
-        own, rates = self.octaves, np.zeros((len(octaves), PER_OCTAVE * resolution))
-        start, stop = (min(max(each, octaves.start), octaves.stop) for each in (own.start, own.stop))
-        inside = slice(start - octaves.start, stop - octaves.start)
-        if start < stop and resolution == self.resolution:
-            rates[inside] = self.rates[start - own.start : stop - own.start]
-        elif start < stop:
-            rates[inside] = self._between(points(range(start, stop), resolution))
-        for end, place, rows in ((self.small, 0, slice(inside.start)), (self.large, -1, slice(inside.stop, None))):
-            if (beyond := octaves[rows]) and not end.vanishes:
-                rates[rows] = self._power_law(end, place, beyond, resolution)
-        return rates
+            rates[...] = self._power_law(self.small, 0, octaves, resolution)
+            return
+        offset = self.first - octaves.start
+        start, stop = min(max(offset, 0), len(rates)), min(max(offset + len(self.rates), 0), len(rates))
+        if start < stop:
+            same = rates.shape[1] == self.rates.shape[1]
+            own = self.rates[start - offset : stop - offset]
+            rates[start:stop] = own if same else self._between(points(octaves[start:stop], resolution))
+        if start and not self.small.vanishes:
+            rates[:start] = self._power_law(self.small, 0, octaves[:start], resolution)
+        if stop < len(rates) and not self.large.vanishes:
+            rates[stop:] = self._power_law(self.large, -1, octaves[stop:], resolution)
 
     def _lift(self, rates: np.ndarray, y: np.ndarray, tilt: float) -> None:
         """A plain product keeps every digit, so logarithms are used only where it would leave the range."""

@@ -16,14 +16,14 @@ from .profile import Profile
 from .screen import rough_spots
 
 FINEST = 64  # resolution; it follows a bump whose width is 1/500 of its place
-_ALWAYS = 32  # octaves on each side of 1 that are sampled, in case the scan has stepped over something
+ALWAYS = 32  # octaves on each side of 1 that are sampled, in case the scan has stepped over something
 _RESOLVED = 2e-14  # roughness, beside the neighbouring rates, of a function as sharp as a Gaussian
 _RANGE = 850  # of log2(rate), so that sums and moments stay within float64
 _BLOCKS = 8  # into which the small end is cut to extrapolate its integral
 
 
 @lru_cache(maxsize=16)
-def _grid(octaves: range, resolution: int, power: float) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+def weighted_grid(octaves: range, resolution: int, power: float) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
     """The points, and factors that make up y^power without overflowing on the way."""
     y = points(octaves, resolution).ravel()
     if max(-octaves.start, octaves.stop) * abs(power) < _RANGE:
@@ -32,7 +32,9 @@ def _grid(octaves: range, resolution: int, power: float) -> tuple[np.ndarray, tu
     return y, (root * np.tile(mantissas(resolution) ** power, len(octaves)), root)
 
 
-class _Sampler:
+class Sampler:
+    """A function whose rate is function(y) y^-index, with its `Scan`."""
+
     def __init__(self, function: Function, index: float, name: str) -> None:
         self.function, self.index, self.name = function, index, name
         self.scan = Scan(function, index, name)
@@ -58,7 +60,7 @@ class _Sampler:
 
     def rates(self, octaves: range, resolution: int, order: int = 0) -> np.ndarray:
         """The rate times y^order."""
-        y, factors = (_grid if len(octaves) * resolution < 400 else _grid.__wrapped__)(
+        y, factors = (weighted_grid if len(octaves) * resolution < 400 else weighted_grid.__wrapped__)(
             octaves, resolution, order - self.index
         )
         rates = self.values(y)
@@ -85,23 +87,17 @@ def _allowed_roughness(rates: np.ndarray) -> np.ndarray:
     return _RESOLVED * envelope + 4e-15 * size * np.abs(np.log(size + 1e-300))
 
 
-@lru_cache(maxsize=16)
-def _squares(octaves: range) -> np.ndarray:
-    return starts(octaves)[:-1] ** 2
+def plainly_smooth(rates: np.ndarray, octaves: range) -> np.ndarray:
+    """A quick test that most functions pass, with each octave beside just the variance below it. For each row."""
+    if len(octaves) < 2 or max(-octaves.start, octaves.stop) >= _RANGE / 4:
+        return np.zeros(rates.shape[:-2], bool)
+    squares = starts(octaves)[:-1] ** 2
+    envelope = np.maximum.accumulate(rates[..., :-1, 0] * squares, axis=-1)
+    resolved = log_grid.block_roughness(HOST, rates) * (squares / _RESOLVED) <= envelope
+    return resolved.all(axis=-1) & (rates[..., 0].max(axis=-1) < 2.0 ** (_RANGE - 1))
 
 
-def _plainly_smooth(rates: np.ndarray, octaves: range) -> bool:
-    """A quick test that most functions pass, with each octave beside just the variance below it."""
-    if len(octaves) < 2:
-        return False
-    squares = _squares(octaves)
-    excess = log_grid.block_roughness(HOST, rates) * (squares / _RESOLVED) - np.maximum.accumulate(
-        rates[:-1, 0] * squares
-    )
-    return largest(excess) <= 0
-
-
-def _resolution(sampler: _Sampler, octaves: range, rates: np.ndarray, spots: list[float]) -> int:
+def _resolution(sampler: Sampler, octaves: range, rates: np.ndarray, spots: list[float]) -> int:
     """The coarsest that resolves the function or, where none does, comes near to the finest."""
     rough, allowed = sampler.roughness(rates, octaves.start, spots), _allowed_roughness(rates)
     if not (flagged := np.flatnonzero(rough > allowed)).size:
@@ -129,7 +125,7 @@ def _limit(sums: np.ndarray) -> tuple[float, float]:
     return best
 
 
-def _remainder(sampler: _Sampler, octaves: range, kept: int, rate: float, resolution: int) -> tuple[int, float, float]:
+def _remainder(sampler: Sampler, octaves: range, kept: int, rate: float, resolution: int) -> tuple[int, float, float]:
     """See `Profile.remainder`. ``rate`` is the first sample of the octave ``kept``.
 
     The lowest moment that converges at 0 may do so slowly. A sum of two close powers has then not settled even at
@@ -146,10 +142,10 @@ def _remainder(sampler: _Sampler, octaves: range, kept: int, rate: float, resolu
         / math.expm1(decay * step)
     )
     error = closed * small.index_error / decay * (1 + (small.index_error > 1e-13) / decay)
-    length = (-octaves.start - _ALWAYS) // (_BLOCKS + 2)
+    length = (-octaves.start - ALWAYS) // (_BLOCKS + 2)
     if length < 2 or (kept == octaves.start and small.settled > small.limit):
         return order, 0.0, error
-    sums = step * sampler.rates(range(octaves.start, -_ALWAYS), resolution, order).sum(axis=1)
+    sums = step * sampler.rates(range(octaves.start, -ALWAYS), resolution, order).sum(axis=1)
     blocks = sums[: _BLOCKS * length].reshape(_BLOCKS, length).sum(axis=1)[::-1]
     if blocks[-1] < 1e-17 * blocks[0] or blocks[-1] == 0:
         beyond, beyond_error = 0.0, 0.0
@@ -163,20 +159,28 @@ def _remainder(sampler: _Sampler, octaves: range, kept: int, rate: float, resolu
 
 def sample(function: Function, index: float, name: str, *, trusted: bool) -> Profile | None:
     """The rate function(y) y^-index; None if it is 0. A ``trusted`` function is known to have no hidden features."""
-    sampler = _Sampler(function, index, name)
-    small, large, wide = sampler.scan.small, sampler.scan.large, sampler.octaves(1 if trusted else _ALWAYS)
+    sampler = Sampler(function, index, name)
+    wide = sampler.octaves(1 if trusted else ALWAYS)
     if trusted and sampler.scan.empty:
-        wide = sampler.octaves(_ALWAYS)
-    spots = [] if trusted else rough_spots(sampler.function, index, sampler.scan.scale, large.limit, name)
+        wide = sampler.octaves(ALWAYS)
+    spots = [] if trusted else rough_spots(sampler.function, index, sampler.scan.scale, sampler.scan.large.limit, name)
     octaves, rates = wide, sampler.rates(wide, 1)
     if not largest(rates.ravel()) < 2.0**_RANGE:
         within = np.flatnonzero(rates.max(axis=1) < 2.0**_RANGE)
         if not within.size:
             raise ValueError(f"{name} is too large: the rate of jumps overflows at every size. Change the unit of time")
         octaves, rates = wide[within[0] : within[-1] + 1], rates[within[0] : within[-1] + 1]
-    smooth = not spots and max(-octaves.start, octaves.stop) < _RANGE / 4 and _plainly_smooth(rates, octaves)
+    smooth = not spots and bool(plainly_smooth(rates, octaves))
     if (resolution := 1 if smooth else _resolution(sampler, octaves, rates, spots)) > 1:
         rates = sampler.rates(octaves, resolution)
+    return profile_of(sampler, wide, octaves, rates, spots, smooth)
+
+
+def profile_of(
+    sampler: Sampler, wide: range, octaves: range, rates: np.ndarray, spots: list[float], smooth: bool
+) -> Profile | None:
+    """From the rates on ``octaves``, which are those of ``wide`` where they do not overflow."""
+    small, large, resolution = sampler.scan.small, sampler.scan.large, rates.shape[1] // log_grid.PER_OCTAVE
     if not (alive := true_span(rates.ravel() > 0)):
         return None
     first, last = alive[0] // rates.shape[1], alive[-1] // rates.shape[1]
@@ -188,4 +192,4 @@ def sample(function: Function, index: float, name: str, *, trusted: bool) -> Pro
     if not small.vanishes and (small.index_error or octaves.start > wide.start):
         remainder = _remainder(sampler, wide, octaves.start, float(rates[0, 0]), resolution)
     unseen = tuple((spot, sampler.roughness_at(spot, resolution)) for spot in spots)
-    return Profile(octaves.start, rates, small, large, name, remainder, unseen, smooth)
+    return Profile(octaves.start, rates, small, large, sampler.name, remainder, unseen, smooth)

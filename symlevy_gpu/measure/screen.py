@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from ..backend import HOST
-from ..backend.special import largest, least
 from ..kernels import largest_differences
 from ..kernels.portable import stencil
 from .ends import Function, checked
@@ -25,24 +25,29 @@ _NEGLIGIBLE = 1e-17  # beside the weightiest segment
 _MOST_SUSPECTS = 4
 
 
+def decades_about(scale: float) -> range:
+    middle = math.floor(math.log10(scale))
+    return range(middle - 3, middle + 2)
+
+
 @lru_cache(maxsize=8)
-def _grid(decade: int) -> np.ndarray:
-    return np.concatenate([_SEGMENTS * 10.0**power for power in range(decade - 3, decade + 2)])
+def segments(decades: range) -> np.ndarray:
+    """The grid, with a row for each stretch of equal steps."""
+    return np.concatenate([_SEGMENTS * 10.0**power for power in decades])
 
 
-@lru_cache(maxsize=64)
-def _weights(scale: float, index: float) -> np.ndarray:
+def segment_weights(y: np.ndarray, scale: Any, index: Any) -> np.ndarray:
     """How much each segment counts: as its rate, and below the scale as its variance."""
-    ratio = _grid(math.floor(math.log10(scale)))[:, 0] / scale
+    ratio = y[:, 0] / scale
     return ratio**-index * np.minimum(ratio, 1) ** 2
 
 
-def _clear(values: np.ndarray, weights: np.ndarray) -> bool:
-    """A quick test that most functions pass. It holds each segment against its first value."""
-    rough = largest_differences(HOST, values, _ORDER, values.shape[1] - _ORDER, 1)[:, 0]
-    levels = values[:, 0] * weights
-    excess = largest(rough * weights - (_NOISE * 2**_ORDER) * levels) / 2**_ORDER
-    return excess <= _NEGLIGIBLE * largest(levels) and least(values.ravel()) >= 0
+def plainly_clear(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A quick test that most functions pass, with each segment beside its first value. For each function."""
+    rough = largest_differences(HOST, values, _ORDER, values.shape[-1] - _ORDER, 1)[..., 0] / 2**_ORDER
+    levels = values[..., 0] * weights
+    smooth = (rough * weights - _NOISE * levels).max(axis=-1) <= _NEGLIGIBLE * levels.max(axis=-1)
+    return smooth & (values.min(axis=(-2, -1)) >= 0)
 
 
 def _differences(values: np.ndarray) -> np.ndarray:
@@ -58,13 +63,13 @@ def _finite(values: np.ndarray) -> np.ndarray:
 
 def rough_spots(function: Function, index: float, scale: float, limit: float, name: str) -> list[float]:
     """Points below ``limit`` at which the sampling should check itself. Raises ValueError at a negative value."""
-    y = _grid(math.floor(math.log10(scale)))
+    y = segments(decades_about(scale))
     if y[-1, -1] < limit:
         values = function(y.ravel()).reshape(y.shape)
     else:
         values = np.full(y.shape, np.nan)
         values[y < limit] = function(y[y < limit])
-    if _clear(values, weight := _weights(scale, index)):
+    if plainly_clear(values, weight := segment_weights(y, scale, index)):
         return []
     rough = _differences(values)
     if not (values.min() >= 0 and rough.max() < math.inf):

@@ -48,7 +48,7 @@ class Side:
     def span(self) -> range:
         """Octaves of y outside which the rate is a plain power law, or 0."""
         profile, tilt = self.profile, self.tilt
-        start, stop = profile.first, profile.octaves.stop
+        start, stop = profile.first, profile.first + len(profile.rates)
         if tilt and not profile.small.vanishes:
             start = min(start, math.frexp(_UNTILTED / abs(tilt))[1] - 1)
         if tilt < 0:
@@ -102,8 +102,9 @@ class Side:
         octaves, resolution = self._grid(ends=(low, high))
         resolution *= 1 + (order > 4)  # a high power sharpens the integrand
         terms, y = self.rates(octaves, resolution), points(octaves, resolution)
-        below_low = share_below(low, octaves, resolution) if low else 0.0
-        terms *= (share_below(high, octaves, resolution) if high < math.inf else 1.0) - below_low
+        if low or high < math.inf:
+            below_low = share_below(low, octaves, resolution) if low else 0.0
+            terms *= (share_below(high, octaves, resolution) if high < math.inf else 1.0) - below_low
         for _ in range(order):  # y^order alone may leave the range
             terms *= y
         return self._closed(terms, order, resolution)

@@ -79,10 +79,10 @@ class Density:
         size, values = np.abs(y), np.zeros(y.shape)
         logs = np.where(y > 0, right, left) * size + self.theta * y
         inside = ~np.isnan(logs) & (size <= self.cutoff)
-        values[inside] = self._on_host(HOST)(size[inside]) * size[inside] ** (-1 - self.index) * np.exp(logs[inside])
+        values[inside] = self.on_host(HOST)(size[inside]) * size[inside] ** (-1 - self.index) * np.exp(logs[inside])
         return values
 
-    def _on_host(self, backend: Backend) -> Function:
+    def on_host(self, backend: Backend) -> Function:
         """The function that, times y^-index, is the rate."""
         height = self.unit**self.index
         if not callable(constant := self.function):
@@ -97,7 +97,7 @@ class Density:
         if not callable(self.function) and not breaks:
             height = self.function * self.unit**self.index
             return Profile.power_law(height, self.index, self.name) if height else None, None
-        whole = smooth = self._on_host(backend)
+        whole = smooth = self.on_host(backend)
         pieces = None
         if breaks:
             pieces = rough_zone(lambda y: whole(y) * y ** (-1 - self.index), self.name, breaks, self.cutoff)
@@ -109,8 +109,15 @@ class Density:
 
         return sample(smooth, self.index, self.name, trusted=self.trusted), pieces
 
+    @property
+    def screened(self) -> bool:
+        """Whether it is a user's function with no breaks, which a `Recording` can take."""
+        return not (self.trusted or self.breaks) and self.cutoff == math.inf
+
     def model(self, backend: Backend) -> Model:
-        profile, pieces = self._sampled(backend)
+        return self.from_samples(*self._sampled(backend))
+
+    def from_samples(self, profile: Profile | None, pieces: Pieces | None = None) -> Model:
         right, left = self.tilts
         paired = self.truncation is None
         if profile:
@@ -253,9 +260,8 @@ class Exponent:
 Term = Density | Table | Exponent
 
 
-def combined(terms: tuple[Term, ...], backend: Backend, sigma: float, drift: float) -> Model:
-    """The model of a sum of terms."""
-    models = [term.model(backend) for term in terms]
+def combined(terms: tuple[Term, ...], models: list[Model], sigma: float, drift: float) -> Model:
+    """The model of a sum of terms, from the model of each."""
     if len(models) == 1 and not (sigma or drift):
         return models[0]
     compensated = any(isinstance(term, Density) and term.truncation for term in terms)

@@ -9,7 +9,6 @@ import numpy as np
 from .. import checks
 from ..backend import SizeError, resolve
 from ..backend.callables import UserFunction
-from ..measure.mirror import warn_if_two_sided
 from ..process import Analytic, LevyProcess, require_process
 from ..solution import Solution
 from .scheme import MAX_N, MIN_N, solve_on_grid
@@ -73,8 +72,7 @@ def solve_tanaka(
     device = resolve(backend, t)
     with device.active():
         function = UserFunction(process.mu, "mu", device)
-        if not isinstance(mu, Analytic):
-            warn_if_two_sided(mu, np.inf)
+        process._warn_if_two_sided()
         density = solve_on_grid(
             function, int(process.gamma), process.sigma, times.ravel(), n, x_lower, x_max, strip, device
         )

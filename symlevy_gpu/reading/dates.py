@@ -154,7 +154,7 @@ def _by_fields(cells: np.ndarray) -> list[np.ndarray]:
         return []
 
     def field(group: int) -> np.ndarray:
-        total = np.zeros(len(cells), np.int32 if len(shape[group] or "") < 10 else np.int64)
+        total: np.ndarray = np.zeros(len(cells), np.int32 if len(shape[group] or "") < 10 else np.int64)
         for place in range(*shape.span(group)):
             total *= 10
             total += codes[place] - np.uint8(48)

@@ -33,6 +33,7 @@ WIDEST = range(-1021, 1021)  # octaves of y
 BAND_START = -3  # the band begins where the octaves of w and of y add up to this
 SPLIT = -1  # below this sum of octaves w y < 1, and a compensated kernel loses 1 + i w y
 
+_NOTHING = 1e-22  # of the window; smaller weights would only make subnormal products, which are slow
 _LOWEST = -1074
 _POWERS = np.ldexp(1.0, np.arange(_LOWEST, 1024))
 _POWERS.flags.writeable = False
@@ -96,6 +97,7 @@ def _weights(inputs: int, outputs: int, compensated: bool) -> np.ndarray:
     v, rest = (np.outer(np.ldexp(1.0, np.append(sums, sums[-1] + 1)), each).ravel() for each in _exact_powers(count))
     middle, width = window(inputs)
     kept = special.erfc((v - middle) / width) / 2
+    kept[kept < _NOTHING] = 0
     kernels = np.stack([np.cos(v) - rest * np.sin(v), np.sin(v) + rest * np.cos(v)]) * kept
     halves = [(2 * np.arange(PER_OCTAVE * each) + 1) * (max(inputs, outputs) // each) for each in (inputs, outputs)]
     index = (count * (sums - BAND_START))[:, None, None] + halves[0][:, None] + halves[1]
