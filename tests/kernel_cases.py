@@ -47,8 +47,7 @@ def evaluate_cases():
             table = Table(backend.asarray(data), backend.asarray(0.25 * np.arange(len(data))), -3, 4)
             x, labels = strided(backend, points(count)), backend.asarray(np.arange(count) % len(data) * 1.0)
             (whole, unknown), (own, _) = evaluate(backend, table, x), evaluate(backend, table, x, labels=labels)
-            assert unknown == (count == len(SPECIAL))
-            return backend.xp.concat([whole, own])
+            return backend.xp.concat([whole, own, backend.asarray(np.full((1, count), float(unknown)))])
 
         yield f"{count} points, {rows} rows", case
 

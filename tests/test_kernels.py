@@ -53,8 +53,11 @@ def test_evaluate_finds_the_panel_that_the_layout_names(backend):
     piece = np.searchsorted(edges, np.abs(x), side="right") - 1
     panel = data[0, (x < 0).astype(int), piece]
     want = polyval((np.abs(x) - edges[piece]) / np.diff(edges)[piece], panel.T[: DEGREE + 1], tensor=False)
-    got, _ = evaluate(backend, Table(backend.asarray(data), backend.zeros(1), 0, 4), backend.asarray(x))
+    table = Table(backend.asarray(data), backend.zeros(1), 0, 4)
+    got, unknown = evaluate(backend, table, backend.asarray(x))
     assert_same(to_host(got)[0], want.clip(-1.5, 1.5))
+    with backend.active():
+        assert not unknown and evaluate(backend, table, backend.asarray(np.append(x, np.nan)))[1]
 
 
 def test_lookup_is_polynomial_inside_and_straight_outside(backend):
