@@ -61,6 +61,7 @@ def test_the_same_returns(tmp_path, name):
         (table() + "Total,6017\n", "row 7: 'Total'"),
         (table("2020-01-{day:02};1.2{day:02}", "Date;Close"), "row 2.*--decimal"),
         (table(header="Date,Last"), "no column 'Close'.*'Last'"),
+        (table("2020-01-{day:02},"), "column 'Close' has no values"),
         (b"PK\x03\x04", "save it as CSV"),
         ("", "no rows"),
     ],

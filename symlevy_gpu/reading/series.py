@@ -103,15 +103,17 @@ def observations(table: Table, column: int, *, prices: bool, order: str | None =
     table.load([column], labelling)
     values = table.numbers(column)
     rows = np.flatnonzero(~np.isnan(values))
+    if not rows.size:
+        raise ValueError(f"{table.name}: column {table.header[column]!r} has no values; choose another with --column")
     if missing := values.size - rows.size:
         table.notes.append(
             f"{missing} missing value(s) skipped, the first in row {table.lines[np.isnan(values).argmax()]}"
         )
     labels = [table.cells(each)[rows] if missing else table.cells(each) for each in labelling]
-    if labels and rows.size and (order or not prices or not timing):
+    if labels and (order or not prices or not timing):
         _refuse_undated(table, rows, labels[0], bool(timing))
     if not prices:
-        if timing and rows.size:
+        if timing:
             _note_repeats(table, rows, labels)
         data = values[rows]
         if data.size > 8 and data.min() > 0 and 4 * np.diff(data).std() < data.std():
@@ -121,6 +123,6 @@ def observations(table: Table, column: int, *, prices: bool, order: str | None =
         raise table.fault(
             bad[0], f"the price {values[bad[0]]:g} is not positive; if these are returns, leave out --prices"
         )
-    if order is None and rows.size:
+    if order is None:
         rows = _in_time_order(table, rows, labels if timing else [])
     return np.diff(np.log(values[rows[::-1] if order == "newest-first" else rows])), missing
