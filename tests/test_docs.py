@@ -18,7 +18,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [
     each.name
     for each in pkgutil.walk_packages(symlevy_gpu.__path__, "symlevy_gpu.")
-    if not each.name.endswith(("__main__", ".jit"))
+    if not each.name.endswith("__main__") and ".jit" not in each.name
 ]
 
 

@@ -1,0 +1,26 @@
+"""How the kernels are compiled and called."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+RUN = 256  # points that go through the passes of a kernel together; their scratch stays in the first cache
+
+
+def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    def decorate(function: Callable[..., Any]) -> Any:
+        try:
+            return numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
+        except RuntimeError:  # nowhere to write the cache
+            return numba.njit(nogil=True, error_model="numpy", **options)(function)
+
+    return decorate
+
+
+def plain(values: np.ndarray) -> np.ndarray:
+    """Contiguous and writable, so that one compiled signature serves every input."""
+    return values if values.flags.c_contiguous and values.flags.writeable else values.copy()
