@@ -69,18 +69,24 @@ def _kernels(backend: Backend, saving: float) -> Any:
     return sys.modules[f"{__package__}.jit"]
 
 
-def spread(backend: Backend, positions: Array, strengths: Array, size: int, width: int, decay: float) -> Array:
+def spread(
+    backend: Backend, positions: Array, strengths: Array, size: int, width: int, decay: float, grid: Array = None
+) -> Array:
     """Sum ``strengths * exp(-decay * (cell - positions)**2)`` on a periodic grid of ``size`` cells.
 
     ``positions`` is a vector of finite numbers, in cells; sorted ones are fastest. ``strengths`` is complex,
     of shape (rows, nodes), and the result has shape (rows, size). A node reaches its ``width`` nearest cells.
+    Given an earlier result as ``grid``, it adds to that.
     """
     if width % 2 or not 2 <= width <= 32:
         raise ValueError(f"the spreading width must be even and from 2 to 32, not {width}")
     if strengths.ndim != 2 or tuple(positions.shape) != (strengths.shape[1],):
         raise ValueError(f"strengths of shape {strengths.shape} do not match positions of shape {positions.shape}")
     saving = _SECONDS_PER_TAP * width * strengths.shape[0] * strengths.shape[1]
-    return _kernels(backend, saving).spread(backend, positions, strengths, size, width, decay)
+    if grid is None:
+        grid = backend.zeros((strengths.shape[0], size), backend.xp.complex128)
+    _kernels(backend, saving).spread(backend, positions, strengths, grid, width, decay)
+    return grid
 
 
 def evaluate(

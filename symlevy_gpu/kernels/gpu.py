@@ -39,10 +39,9 @@ def launch(name: str, blocks: tuple[int, int], threads: int, *arguments: Any) ->
         _kernel(name)(tuple(min(count, _MAX_BLOCKS) for count in blocks), (threads,), arguments)
 
 
-def spread(backend: Backend, positions: Array, strengths: Array, size: int, width: int, decay: float) -> Array:
+def spread(backend: Backend, positions: Array, strengths: Array, grid: Array, width: int, decay: float) -> None:
     xp = backend.xp
-    rows, count = strengths.shape
-    grid = backend.zeros((rows, size), xp.complex128)
+    (rows, count), size = strengths.shape, grid.shape[1]
     launch(
         "spread",
         (-(-count // _SPREAD_NODES), rows),
@@ -54,7 +53,6 @@ def spread(backend: Backend, positions: Array, strengths: Array, size: int, widt
         *map(np.int32, (_SPREAD_NODES, width)),
         np.float64(decay),
     )
-    return grid
 
 
 def evaluate(backend: Backend, table: Table, x: Array, labels: Array | None, out: Array) -> bool:

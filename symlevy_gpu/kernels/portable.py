@@ -33,9 +33,8 @@ from .table import (
 _SMALL = 300  # elements that an array call handles in the time of its overhead
 
 
-def spread(backend: Backend, positions: Array, strengths: Array, size: int, width: int, decay: float) -> Array:
-    xp = backend.xp
-    grid = backend.zeros((strengths.shape[0], size), xp.complex128)
+def spread(backend: Backend, positions: Array, strengths: Array, grid: Array, width: int, decay: float) -> None:
+    xp, size = backend.xp, grid.shape[1]
     taps = backend.arange(1 - width // 2, 1 + width // 2)[:, None]
 
     def block(where: tuple[slice, slice]) -> tuple[Array, Array]:
@@ -56,7 +55,6 @@ def spread(backend: Backend, positions: Array, strengths: Array, size: int, widt
         parts = run_each(block, blocks[wave], parallel=backend.is_numpy and len(blocks) > 8)
         for (rows, _), (index, values) in zip(blocks[wave], parts, strict=True):
             scatter_add(backend, grid[rows, :], index, values)
-    return grid
 
 
 def evaluate(backend: Backend, table: Table, x: Array, labels: Array | None, out: Array) -> bool:

@@ -24,7 +24,7 @@ __device__ inline void add_to_grid(double* grid, long long size, long long cell,
 extern "C" __global__ void __launch_bounds__(THREADS, 4) spread(
     const double* __restrict__ positions,  // [count], in cells
     const double* __restrict__ strengths,  // [rows][count], complex
-    double* grids,                         // [rows][size], complex, zeroed
+    double* grids,                         // [rows][size], complex, added to
     long long count, long long rows, long long size, int nodes_per_block, int width, double decay) {
     __shared__ double tile_re[TILE], tile_im[TILE];
     __shared__ long long cells[THREADS];

@@ -21,6 +21,7 @@ ONE, _ROOT_HALF, _INTEGER = np.array([1, math.sqrt(0.5), 2.0**52]).view(np.uint6
 _MANTISSA, SIZE = np.uint64(2**52 - 1), 2**63 - 1  # masks
 _LOG2_HIGH = math.floor(math.log(2) * 2**32) / 2**32  # its multiples are exact
 _LOG2_LOW = float(Decimal(2).ln() - Decimal(_LOG2_HIGH))
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))  # the next term is 4e-18
 
 
 @intrinsic
@@ -75,3 +76,17 @@ def logarithms(values: np.ndarray) -> None:
         series = q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9 + q * series))))
         result = k * _LOG2_HIGH + (f - (s * (f - series) - k * _LOG2_LOW))
         values[i] = result if 0 < value < math.inf else -math.inf if value == 0 else value if value > 0 else math.nan
+
+
+@compiled(fastmath={"contract"})
+def exponentials(values: np.ndarray) -> None:
+    """In place, for values below 700 in size: 2^k exp(r), with |r| <= log(2) / 2 and Taylor's series."""
+    for i in range(values.size):
+        k = np.floor(values[i] * (1 / math.log(2)) + 0.5)
+        r = (values[i] - k * _LOG2_HIGH) - k * _LOG2_LOW
+        series = 0.0
+        for coefficient in _EXP_SERIES:
+            series = series * r + coefficient
+        values[i] = series * np.uint64(np.float64(k + (2.0**52 + 1023)).view(np.uint64) << np.uint64(52)).view(
+            np.float64
+        )
