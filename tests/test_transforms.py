@@ -1,10 +1,12 @@
+import threading
+
 import mpmath as mp
 import numpy as np
 import pytest
 from scipy import signal, special
 
 from symlevy_gpu.backend.arrays import to_host
-from symlevy_gpu.backend.fft import fft, ifft, irfft
+from symlevy_gpu.backend.fft import Convolution, fft_about_zero, irfft
 from symlevy_gpu.transforms import DEFourierRule, de_fourier, euler_window, fractional_fft, nufft, sinc_gauss_integral
 
 from .appendix_a import kernel_integrals
@@ -24,6 +26,13 @@ def test_nufft_meets_its_tolerance(backend, modes, tol):
     assert np.abs(got - want).max() < tol * np.abs(strengths).sum(axis=1).min()
 
 
+@pytest.mark.parametrize("arrange", [np.sort, np.asarray])
+def test_nufft_of_many_nodes_in_any_order(backend, arrange):
+    angles, strengths = arrange(np.random.default_rng(0).uniform(-4, 9, 2**15 + 9)), noise(2**15 + 9)
+    got = to_host(nufft(backend.asarray(angles), backend.asarray(strengths), range(3, 30), 1e-9))
+    assert np.abs(got - strengths @ np.exp(-1j * np.outer(angles, range(3, 30)))).max() < 1e-9 * np.abs(strengths).sum()
+
+
 @pytest.mark.parametrize(("inputs", "outputs"), [(1, 1), (7, 19), (100, 33)])
 def test_fractional_fft_is_its_direct_sum(backend, inputs, outputs):
     values = noise(2, inputs)
@@ -33,10 +42,13 @@ def test_fractional_fft_is_its_direct_sum(backend, inputs, outputs):
 
 @pytest.mark.parametrize("size", [2**19, 3**7 * 5**2 * 10])
 def test_long_ffts(backend, size):
-    values = noise(1, size - 5)
-    forward = fft(backend, backend.asarray(values), size)
-    assert np.abs(to_host(forward) - np.fft.fft(values, size)).max() < 1e-14 * size**0.5
-    assert np.abs(to_host(ifft(backend, forward))[:, :-5] - values).max() < 1e-14
+    values, kernel = noise(2, size), noise(size)
+    want = np.fft.fft(values)
+    for modes in (range(-1000, 777), range(-size // 3, size // 3), range(1)):
+        got = fft_about_zero(backend, backend.asarray(values[:1].copy()), modes)
+        assert np.abs(to_host(got) - want[:1, modes]).max() < 1e-14 * size**0.5
+    got = Convolution(backend, backend.asarray(kernel.copy()))(backend.asarray(values))
+    assert np.abs(to_host(got) - np.fft.ifft(want * np.fft.fft(kernel))).max() < 2e-14 * size**0.5
 
 
 def test_chirp_keeps_its_digits_at_large_lengths(backend):
@@ -55,6 +67,18 @@ def test_de_rule_gives_known_transforms_and_its_direct_sum(backend):
     assert np.abs(got - (weights * np.exp(-nodes)) @ np.exp(-0.25j * np.outer(nodes, k))).max() < 1e-14
     slow = to_host(de_fourier(lambda y: 1 / (1 + y * y), rule, 0.25, range(4, 40), backend=backend))
     assert np.abs(slow.real - np.pi / 2 * np.exp(-0.25 * k)).max() < 1e-12
+
+
+def test_de_rule_adds_many_blocks_and_calls_the_function_in_the_callers_thread():
+    threads = set()
+
+    def function(y):
+        threads.add(threading.get_ident())
+        return np.exp(-y)
+
+    got = de_fourier(function, DEFourierRule(6.0, 2e-5), 0.25, range(4, 40))
+    assert np.abs(got - 1 / (1 + 0.25j * np.arange(4, 40))).max() < 1e-12
+    assert threads == {threading.get_ident()}
 
 
 @pytest.mark.parametrize("taps", [24, 100])

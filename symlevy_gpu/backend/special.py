@@ -44,22 +44,11 @@ def cis(backend: Backend, angle: Array) -> Array:
     """exp(i angle)."""
     if backend.is_cupy:
         return fused(backend, _cis)(angle)
-    return backend.xp.exp(1j * backend.to_complex(angle))
+    return complex_of(backend, backend.xp.cos(angle), backend.xp.sin(angle))
 
 
 def _cis(xp: Any, angle: Array) -> Array:
     return xp.cos(angle) + 1j * xp.sin(angle)
-
-
-def expm1(backend: Backend, z: Array) -> Array:
-    """exp(z) - 1, accurate near 0 for complex z too, where CuPy's is not."""
-    xp = backend.xp
-    if not backend.is_complex(z):
-        return xp.expm1(z)
-    grown, half = xp.expm1(xp.real(z)), xp.imag(z) / 2
-    sine = xp.sin(half)
-    twice = 2 * (grown + 1) * sine
-    return backend.to_complex(grown - twice * sine) + 1j * backend.to_complex(twice * xp.cos(half))
 
 
 def frexp(backend: Backend, x: Array) -> tuple[Array, Array]:
@@ -87,10 +76,12 @@ def true_span(mask: np.ndarray) -> range:
     return range(max(0, flags.find(1)), flags.rfind(1) + 1)
 
 
-def rough_order(backend: Backend, values: Array) -> Array:
-    """Indices that sort a vector well enough for locality. On the host that is a radix sort into bins."""
+def rough_order(backend: Backend, values: Array) -> Array | None:
+    """Indices that sort a vector well enough for locality, by a radix sort on the host; None if it is so already."""
     if not backend.is_numpy or values.size < 2**14:
         return backend.xp.argsort(values)
+    if np.all(np.diff(values[::64]) >= 0):
+        return None
     low = values.min()
     return np.argsort(((values - low) * (31.9 / (values.max() - low))).astype(np.uint8), kind="stable")
 

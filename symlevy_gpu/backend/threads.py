@@ -75,10 +75,13 @@ def _pool(count: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count, thread_name_prefix="symlevy")
 
 
-def run_each(task: Callable[[T], R], items: Iterable[T], *, parallel: bool = True) -> list[R]:
-    """``task`` on every item, with the results in order."""
+def run_each(
+    task: Callable[[T], R], items: Iterable[T], *, parallel: bool = True, meanwhile: Callable[[], object] = lambda: None
+) -> list[R]:
+    """``task`` on every item, with the results in order. The calling thread runs ``meanwhile`` before it joins in."""
     items = list(items)
     if not parallel or len(items) < 2 or (count := get_num_threads()) == 1:
+        meanwhile()
         return [task(item) for item in items]
     waiting, results = iter(enumerate(items)), {}
 
@@ -90,6 +93,7 @@ def run_each(task: Callable[[T], R], items: Iterable[T], *, parallel: bool = Tru
     # The caller works too. If it slept, the system would often wake two helpers on its core.
     helpers = [_pool(count, os.getpid()).submit(work) for _ in range(min(count, len(items)) - 1)]
     try:
+        meanwhile()
         work()
     finally:
         for helper in helpers:

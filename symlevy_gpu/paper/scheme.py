@@ -16,7 +16,8 @@ from ..measure.ends import Scan, bad_value
 from ..transforms import DEFourierRule, FractionalFFT, de_fourier, euler_window, sinc_gauss_integral
 
 MIN_N, MAX_N = 8, 2**26
-_BYTES_PER_N = {1: 350, 2: 470}  # peak working memory by gamma, from bench/scaling.py with a margin
+_BYTES_PER_N = 200  # peak working memory on the host, from bench/scaling.py with a margin
+_DEVICE_BYTES_PER_N = 350  # with cuFFT's own, and longer blocks of nodes
 _FFT_BYTES_PER_N = 160  # for each time in a batch
 
 
@@ -136,7 +137,7 @@ def solve_on_grid(
 ) -> Array:
     """p(k x_max / n, t) for k = 1 - n, ..., n: a row for each time."""
     xp = backend.xp
-    needed = n * (_BYTES_PER_N[gamma] + 16 * (times.size + 1))
+    needed = n * ((_BYTES_PER_N if backend.is_numpy else _DEVICE_BYTES_PER_N) + 16 * (times.size + 1))
     memory.require(backend, needed, f"n = {n} at {times.size} time(s)")
     step = frequency_step(n, x_lower, x_max, strip)
     exponent = exponent_on_grid(mu, gamma, n, step, strip, backend)
@@ -147,6 +148,7 @@ def solve_on_grid(
         exponent = exponent - (sigma * frequency) ** 2 / 2
     weights = euler_window(frequency, n * step / 2, math.sqrt(n * step / x_lower), backend) * (step / math.pi)
     weights[::n] *= 0.5
+    del frequency
     plan = FractionalFFT(n + 1, n + 1, step * x_max / (2 * math.pi * n), backend)
     density, column = backend.empty((times.size, 2 * n)), backend.asarray(times[:, None])
     for rows in memory.slices(times.size, memory.rows_that_fit(backend, _FFT_BYTES_PER_N * n)):

@@ -13,10 +13,11 @@ from ..backend import HOST, Array, Backend, resolve
 from ..backend.memory import block_size, slices
 from ..backend.special import complex_of, fused
 from ..backend.threads import run_each
-from .nufft import GaussianNUFFT
+from .nufft import GaussianGrid
 
 _BETA = 0.25
 _DEAD = 1e-20  # a node whose weight is below this share of a typical one is dropped
+_WAVE = 8  # blocks of nodes that are held at once
 
 
 def _exponent(xp: Any, t: Array, alpha: float) -> tuple[Array, Array]:
@@ -109,15 +110,25 @@ def de_fourier(
     """
     backend = resolve(backend)
     indices = rule.live() if indices is None else indices
+    xp, grid, cells = backend.xp, GaussianGrid(backend, modes), None
+    scale = frequency_step * grid.cells_per_radian
+    made: list[tuple[Array, Array]] = []
+
+    def make(block: range) -> tuple[Array, Array]:
+        y, weights, _ = rule.nodes(backend, block)
+        weights *= grid.turns(y * scale)
+        return y, weights
+
+    def add_made() -> None:
+        """In the caller's thread, because the function need not be safe in others."""
+        nonlocal cells
+        for y, weights in made:
+            weights *= function(y)
+            cells = grid.spread(y * scale, xp.expand_dims(weights, axis=0), cells)
+
     with backend.active():
-        nodes, weights = backend.empty(len(indices)), backend.empty(len(indices), backend.xp.complex128)
-        blocks = list(slices(len(indices), block_size(backend)))
-
-        def make(block: slice) -> None:
-            nodes[block], weights[block], _ = rule.nodes(backend, indices[block])
-
-        run_each(make, blocks, parallel=backend.is_numpy)
-        for block in blocks:  # in this thread: the function need not be thread-safe
-            weights[block] *= function(nodes[block])
-        nodes *= frequency_step
-        return GaussianNUFFT(nodes, modes, ordered=True, backend=backend)(weights)
+        blocks = [indices[block] for block in slices(len(indices), block_size(backend))]
+        for wave in slices(len(blocks), _WAVE if backend.is_numpy else 1):
+            made = run_each(make, blocks[wave], parallel=backend.is_numpy, meanwhile=add_made)
+        add_made()
+        return backend.zeros(len(modes), xp.complex128) if cells is None else grid.sums(cells)[0, :]

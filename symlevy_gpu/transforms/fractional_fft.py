@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from ..backend import Array, Backend, SizeError, resolve
-from ..backend.fft import fast_length, fft, ifft
+from ..backend.fft import Convolution, fast_length
 from ..backend.memory import block_size, slices
 from ..backend.special import cis, fused
 from ..backend.threads import run_each
@@ -62,7 +62,7 @@ class FractionalFFT:
             response[:outputs] = xp.conj(self._chirp[:outputs])
             if inputs > 1:
                 response[self.size - inputs + 1 :] = xp.conj(xp.flip(self._chirp[1:inputs]))
-            self._response = fft(backend, response, scratch=True)
+            self._convolve = Convolution(backend, response)
 
     def __call__(self, values: Any) -> Array:
         """The sums, along the last axis of ``values``."""
@@ -71,9 +71,9 @@ class FractionalFFT:
             values = backend.asarray(values)
             if tuple(values.shape[-1:]) != (self._inputs,):
                 raise ValueError(f"the plan is for {self._inputs} values in the last axis, not shape {values.shape}")
-            work = fft(backend, values * self._chirp[: self._inputs], self.size, scratch=True)
-            work *= self._response
-            return ifft(backend, work, scratch=True)[..., : self._outputs] * self._chirp[: self._outputs]
+            work = backend.zeros((*values.shape[:-1], self.size), backend.xp.complex128)
+            work[..., : self._inputs] = values * self._chirp[: self._inputs]
+            return self._convolve(work)[..., : self._outputs] * self._chirp[: self._outputs]
 
 
 def fractional_fft(values: Any, fraction: float, outputs: int | None = None, backend: Any = None) -> Array:
