@@ -9,21 +9,9 @@ import numpy as np
 from ...backend import Backend
 from ...backend.memory import slices
 from ...backend.threads import run_each
-from ..table import (
-    CURVE_COLUMNS,
-    EXTRAPOLATED,
-    HALF_STEP,
-    LOWER,
-    ORIGIN,
-    SCALE,
-    STATUS,
-    UNKNOWN,
-    UPPER,
-    Curve,
-    Query,
-)
+from ..table import CURVE_COLUMNS, EXTRAPOLATED, HALF_STEP, LOWER, ORIGIN, SCALE, STATUS, UNKNOWN, UPPER, Curve, Query
 from .compiling import RUN, compiled, plain
-from .elementary import SIZE, logarithms, polynomial
+from .elementary import SIZE, logarithms, polynomials
 
 _POINTS_PER_TASK = 2**15
 _LOG, _EXP, _CDF, _SF, _LOGCDF, _LOGSF, _PPF, _ISF, _DRAW = map(int, Query)
@@ -32,7 +20,13 @@ _Frame = tuple[float, float, float, float, float]  # a curve's centre, split, be
 
 @compiled(fastmath={"contract"})
 def _curve_at(
-    edges: np.ndarray, data: np.ndarray, inverse: bool, z: np.ndarray, pieces: np.ndarray, values: np.ndarray
+    edges: np.ndarray,
+    data: np.ndarray,
+    inverse: bool,
+    z: np.ndarray,
+    pieces: np.ndarray,
+    places: np.ndarray,
+    values: np.ndarray,
 ) -> None:
     """A run of points takes each step of the search together, so that their loads overlap."""
     flat, least, most = data.ravel(), SIZE, -SIZE
@@ -50,24 +44,26 @@ def _curve_at(
         for i in range(z.size):
             pieces[i] += half * np.uint64(edges[pieces[i] + half - np.uint64(1)] <= z[i])
         length -= length // 2
+    last, unbounded = np.uint64(edges.size * CURVE_COLUMNS), False
     for i in range(z.size):
-        piece = pieces[i] + np.uint64(edges[pieces[i]] <= z[i])
-        pieces[i] = at = piece * np.uint64(CURVE_COLUMNS)
-        gap, scale = z[i] - flat[at + np.uint64(ORIGIN)], flat[at + np.uint64(SCALE)]
-        s = gap * scale
-        if piece - np.uint64(1) < np.uint64(edges.size - 1):
-            value = polynomial(flat, at, s)
-        else:
+        pieces[i] = at = (pieces[i] + np.uint64(edges[pieces[i]] <= z[i])) * np.uint64(CURVE_COLUMNS)
+        places[i] = (z[i] - flat[at + np.uint64(ORIGIN)]) * flat[at + np.uint64(SCALE)]
+        unbounded |= (at == 0) | (at == last)
+    pieces[z.size :] = 0
+    polynomials(flat, pieces, places, values, z.size)
+    for i in range(z.size if unbounded else 0):
+        at, s = pieces[i], places[i]
+        if at == 0 or at == last:
             if inverse:
                 line = math.expm1(s)
             elif s >= 1e300:
-                line = math.log(abs(gap)) + math.log(abs(scale))
+                line = math.log(abs(z[i] - flat[at + np.uint64(ORIGIN)])) + math.log(abs(flat[at + np.uint64(SCALE)]))
             else:
                 line = -math.inf if s <= -1 else math.log1p(s)
             value = flat[at] + flat[at + np.uint64(1)] * line
-        low, high = flat[at + np.uint64(LOWER)], flat[at + np.uint64(UPPER)]
-        value = low if value < low else value
-        values[i] = high if value > high else value
+            low, high = flat[at + np.uint64(LOWER)], flat[at + np.uint64(UPPER)]
+            value = low if value < low else value
+            values[i] = high if value > high else value
 
 
 @compiled()
@@ -77,6 +73,7 @@ def _quantiles(
     centre, _, below, low, high = frame
     flat, flagged, shift = data.ravel(), 0, HALF_STEP if query == _DRAW else 0.0
     signs, logs, values, pieces = np.empty(RUN), np.empty(RUN), np.empty(RUN), np.empty(RUN, np.uint64)
+    places = np.zeros(RUN)
     for begin in range(0, q.size, RUN):
         points, results = q[begin : begin + RUN], out[begin : begin + RUN]
         for i in range(points.size):
@@ -87,7 +84,7 @@ def _quantiles(
         logarithms(logs[: points.size])
         for i in range(points.size):
             logs[i] *= -1.0 if even else -signs[i]
-        _curve_at(edges, data, True, logs[: points.size], pieces, values)
+        _curve_at(edges, data, True, logs[: points.size], pieces, places, values)
         for i in range(points.size):
             value = values[i] * signs[i] + 0.0 if even else values[i]
             value = signs[i] * math.inf if abs(logs[i]) == math.inf else value
@@ -107,11 +104,12 @@ def _forward(
     flat, flagged = data.ravel(), 0
     arguments, values, pieces = np.empty(RUN), np.empty(RUN), np.empty(RUN, np.uint64)
     logarithm, lower = query == _LOG or query >= _LOGCDF, query in (_CDF, _LOGCDF)
+    places = np.zeros(RUN)
     for begin in range(0, x.size, RUN):
         points, results = x[begin : begin + RUN], out[begin : begin + RUN]
         for i in range(points.size):
             arguments[i] = abs(points[i] - centre) if even else points[i] - centre
-        _curve_at(edges, data, False, arguments[: points.size], pieces, values)
+        _curve_at(edges, data, False, arguments[: points.size], pieces, places, values)
         for i in range(points.size):
             value, z = values[i], points[i] - centre
             direct = query <= _EXP or (z < split) == lower

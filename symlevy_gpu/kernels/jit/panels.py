@@ -9,14 +9,9 @@ import numpy as np
 from ...backend import Backend
 from ...backend.memory import slices
 from ...backend.threads import run_each
-from ..table import (
-    COLUMNS,
-    LOWER,
-    UPPER,
-    Table,
-)
+from ..table import COLUMNS, Table
 from .compiling import RUN, compiled, plain
-from .elementary import ONE, polynomial
+from .elementary import ONE, polynomials
 
 _POINTS_PER_TASK = 2**18
 _NO_LABELS = np.empty(0)
@@ -40,8 +35,8 @@ def _evaluate(
     left, base = np.uint64((data.shape[1] - 1) * data.shape[2]), np.uint64((first + 1023) * panels)
     row_length = np.uint64(data.shape[1] * data.shape[2] * COLUMNS)
     shift = np.uint64(52 - round(math.log2(panels)))  # the bits that are left name the panel
-    starts, places, shifted = np.empty(RUN, np.uint64), np.empty(RUN), np.empty(RUN)
-    unknown = False
+    starts, places, shifted = np.zeros(RUN, np.uint64), np.zeros(RUN), np.empty(RUN)
+    results, unknown = np.empty(RUN), False
     for row in range(rows[0], rows[1]):
         for begin in range(0, x.size, RUN):
             points = x[begin : begin + RUN]
@@ -63,14 +58,10 @@ def _evaluate(
             if labels.size:
                 for i in range(points.size):
                     starts[i] += np.uint64(labels[begin + i]) * row_length
+            polynomials(flat, starts, places, results, points.size)
             for i in range(points.size):
-                at, s = starts[i], places[i]
-                value = polynomial(flat, at, s)
-                low, high = flat[at + np.uint64(LOWER)], flat[at + np.uint64(UPPER)]
-                value = low if value < low else value
-                values[i] = high if value > high else value
-            for i in range(points.size):
-                unknown |= values[i] != values[i]
+                values[i] = results[i]
+                unknown |= results[i] != results[i]
     return unknown
 
 
