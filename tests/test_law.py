@@ -1,11 +1,12 @@
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pytest
 import scipy
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import symlevy_gpu as sl
 from symlevy_gpu.backend.arrays import to_host
@@ -238,3 +239,18 @@ def test_shortfall_needs_a_mean_on_its_own_side_only():
     for q in (0.1, 0.9):
         assert found.expected_shortfall(q) == pytest.approx(-stats.levy.expect(ub=found.ppf(q)) / q, rel=1e-7)
     assert found.expected_shortfall(0.1, "upper") == np.inf
+
+
+@pytest.mark.parametrize("beta", [0.0, 0.6])
+def test_central_quantiles_need_no_deep_tails_and_join_them_smoothly(backend, beta):
+    law, truth = sl.normal_inverse_gaussian(2, 1, beta).at(1, backend=backend), stats.norminvgauss(2, beta)
+    q = np.array([1e-3, 0.2, 0.5, 0.9])
+    with mock.patch("symlevy_gpu.law.tables.Curves", side_effect=AssertionError):
+        x, mirrored = to_host(law.ppf(q)), to_host(law.isf(q))
+    below = [integrate.quad(truth.pdf, -40, each, epsabs=0, epsrel=1e-13, limit=200)[0] for each in (*x, *mirrored)]
+    np.testing.assert_allclose(below, [*q, *(1 - q)], rtol=1e-10)
+    assert beta or (x[2] == 0 and np.array_equal(x, -mirrored))
+    q = np.geomspace(1e-9, 0.5, 4000)
+    x = to_host(law.ppf(q))
+    assert (np.diff(x) > 0).all()
+    np.testing.assert_allclose(to_host(law.cdf(x)), q, rtol=1e-9)

@@ -1,4 +1,4 @@
-"""Tables of a law's density and probabilities that are NaN wherever they are not accurate relative to themselves."""
+"""Tables of a law's density, probabilities and quantiles. They are NaN wherever their relative error may be large."""
 
 from __future__ import annotations
 
@@ -7,11 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..inversion import Inverse
-from ..kernels import DEGREE, Table
+from ..kernels import DEGREE, Curve, Table
 from ..kernels.table import LOWER, UPPER
+from .chebyshev import NODES, misfits
+from .log_density import TailEnd
+from .tails import Tail, inverted
 
 _RELATIVE = 8e-11  # the estimated relative error up to which a panel is kept
 _UNSEEN = 1e-18  # a probability that leaves 1 as it is
+_LEAST_SHARE = 0.05  # of the law on either side of the centre; with less, 1 - q would cost the nearer tail its digits
+_MISFIT = 2e-12  # of a log probability, up to which a polynomial stands for it
+_POWERS = NODES ** np.arange(DEGREE + 1)[:, None]
 _OUTWARDS = np.array([1.0, -1.0])[:, None, None]
 
 
@@ -61,3 +67,31 @@ def probability_table(inverse: Inverse, *, upper: bool) -> Table:
     far[:, near_side] = (far[:, near_side] & (starts[:, near_side] > _UNSEEN)) | ~(lowest * _RELATIVE > errors[:, 0])
     data[..., 0][far] = np.nan
     return Table(data, table.centres, table.first, table.panels)
+
+
+def _tail(table: Table, sign: int) -> Tail | None:
+    """From the table of the probability beyond a point on this side, as far out as it is known."""
+    data = table.data[0, int(sign < 0), :-1]
+    logs = np.log(data[:, : DEGREE + 1] @ _POWERS)
+    count = int(np.argmin(np.append(misfits(logs) < _MISFIT, False)))
+    if not (count and _LEAST_SHARE < data[0, UPPER] < 1 - _LEAST_SHARE):
+        return None
+    octave, part = np.divmod(np.arange(count, -1, -1), table.panels)
+    edges = sign * np.ldexp(part / table.panels + (octave > 0), table.first + np.maximum(octave - 1, 0))
+    starts, finishes = np.log(data[count - 1 :: -1, [LOWER, UPPER]]).T
+    end = TailEnd(float(edges[0]), float(starts[0]), np.nan, np.nan, np.inf)
+    return Tail(sign, edges, starts, logs[count - 1 :: -1, ::-1] - starts[:, None], finishes, end)
+
+
+def quantile_curve(cdf: Table, sf: Table) -> Curve | None:
+    """The inverse of one row of these tables, for a law with no atom; None if they do not serve."""
+    even = np.array_equal(cdf.data[0, 1, :, 1 : DEGREE + 1], sf.data[0, 0, :, 1 : DEGREE + 1])
+    tails = [tail for table, sign in [(cdf, -1), (sf, 1)][even:] if (tail := _tail(table, sign))]
+    if len(tails) < 2 - even:
+        return None
+    if not even:
+        return Curve(*inverted(tails, 0.0), float(sf.centres[0]), below=float(np.exp(tails[0].finishes[-1])))
+    tails[0].end_at(np.log(0.5))
+    edges, data = inverted(tails, 0.0)
+    edges[0] = np.nextafter(edges[0], edges[1])  # the median falls before the first panel, and is exactly the centre
+    return Curve(edges, data, float(sf.centres[0]), even=True)

@@ -7,7 +7,6 @@ ever a difference from 1.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,10 +15,11 @@ import numpy as np
 from ..backend import AccuracyError
 from ..inversion import Inverse
 from ..kernels import Curve
-from ..kernels.table import DEGREE, EXTRAPOLATED, LOWER, ORIGIN, STATUS, UNKNOWN, UPPER
+from ..kernels.table import DEGREE, EXTRAPOLATED, LOWER, STATUS, UNKNOWN, UPPER
 from ..measure.model import Model
-from .chebyshev import NODES, Samples, halved, log_integrals, misfits, panel_data, sample, straight_panel
+from .chebyshev import NODES, Samples, halved, log_integrals, misfits, panel_data, sample
 from .log_density import RESOLVED, LogDensity, TailEnd
+from .tails import Tail, inverted, outer_panel
 
 _SMALLEST = 5e-324
 _NOTHING = 2000.0  # minus a logarithm that stands for 0
@@ -28,104 +28,18 @@ _KNEE = 2e-12  # the misfit of a log probability at which its panel is halved
 _NOISY = 1e-2  # the relative error from which a panel is replaced by a straight line
 
 
-@dataclass(frozen=True)
-class _Side:
-    """A function's logarithm on one side of the split, with panels and nodes listed from the far end inwards."""
-
-    sign: int
-    edges: np.ndarray
-    starts: np.ndarray  # at each panel's far edge, or 0
-    rises: np.ndarray  # from there to the nodes
-    finishes: np.ndarray  # at each panel's near edge
-    end: TailEnd
-
-    def integral(self, masses: np.ndarray | float = 0.0) -> _Side:
-        """The integral from the far end, with point ``masses`` at the panels' far edges."""
-        end = self.end
-        outside = end.log_mass
-        parts = log_integrals(np.abs(np.diff(self.edges)), self.starts[:, None] + self.rises)
-        steps = np.column_stack([np.log(masses + np.zeros(len(parts))), parts[:, -1]]).ravel()
-        sums = np.logaddexp.accumulate(np.append(outside, steps))
-        starts, finishes = sums[1::2], sums[2::2]
-        rises = np.logaddexp(0, parts[:, :-1] - starts[:, None])
-        return _Side(self.sign, self.edges, starts, rises, finishes, replace(end, log_p=outside, slope=end.slope + 1))
-
-    def shifted(self, change: float) -> _Side:
-        end = replace(self.end, log_p=self.end.log_p + change)
-        return replace(self, starts=self.starts + change, finishes=self.finishes + change, end=end)
-
-    def data(self) -> np.ndarray:
-        """Rows of `Curve.data` from left to right, the unbounded one included, clamped to be monotone."""
-        order = slice(None, None, -self.sign)
-        data = panel_data(self.edges[order], self.rises[order, order])
-        data[:, 0] = (self.finishes if self.sign > 0 else self.starts)[order]
-        data[:, LOWER], data[:, UPPER] = self.starts[order], self.finishes[order]
-        return np.vstack([_outer_panel(self.sign, self.end), data[order]])[order]
-
-
-def _outer_panel(sign: int, end: TailEnd) -> np.ndarray:
-    return straight_panel(end.z, sign / end.width, end.log_p, end.slope)
-
-
-def _joined(sides: list[_Side]) -> tuple[np.ndarray, np.ndarray]:
+def _joined(sides: list[Tail]) -> tuple[np.ndarray, np.ndarray]:
     """The edges and the data of a curve, from the right side alone, if even, or from the left and the right."""
     edges = np.concatenate([side.edges[:-1] for side in sides[:-1]] + [sides[-1].edges[::-1]])
     rows = [side.data() for side in sides]
     return edges, np.vstack(rows if len(sides) == 2 else [rows[0][:1], *rows])
 
 
-def _tail_errors(side: _Side, errors: np.ndarray) -> np.ndarray:
+def _tail_errors(side: Tail, errors: np.ndarray) -> np.ndarray:
     """The relative error of a tail probability in the unbounded panel, and in each panel inwards."""
     masses = side.finishes + np.log(-np.expm1(side.starts - side.finishes))
     bounds = np.logaddexp.accumulate(np.append(side.end.log_p + np.log(side.end.error), masses + np.log(errors)))
     return np.append(side.end.error, np.exp(np.maximum(bounds[:-1] - side.starts, bounds[1:] - side.finishes)))
-
-
-def _quantile(tails: list[_Side], split: float) -> tuple[np.ndarray, np.ndarray]:
-    """The edges and the data of the inverse of the tail curve."""
-    edges, rows = [], []
-    for side in tails:
-        forward = side.data()[:: -side.sign][1:]
-        knots = np.unique(np.concatenate([[side.end.log_p], side.starts, side.finishes]))
-
-        def invert(
-            logs: np.ndarray, side: _Side = side, forward: np.ndarray = forward
-        ) -> tuple[np.ndarray, np.ndarray]:
-            index = np.minimum(np.searchsorted(side.finishes, logs), len(forward) - 1)
-            return _solve(forward[index], np.abs(np.diff(side.edges))[index], logs)
-
-        samples = sample(invert, knots)
-        order = slice(None, None, -side.sign)
-        data = panel_data(-side.sign * samples.edges[order], samples.values[order, order])
-        at_edges = np.maximum.accumulate(np.concatenate([[side.end.z], invert(samples.edges[1:-1])[0], [split]])[order])
-        data[:, LOWER], data[:, UPPER] = at_edges[:-1], at_edges[1:]
-        end = side.end
-        outer = straight_panel(-side.sign * end.log_p, -side.sign / end.slope, end.z, side.sign * end.width)
-        rows.append(np.vstack([outer, data[order]])[order])
-        edges.append(-side.sign * samples.edges[order])
-    rows.insert(len(rows) - 1, straight_panel(0.0, 0.0, split, 0.0)[None, :])
-    return np.concatenate(edges), np.vstack(rows)
-
-
-def _solve(panels: np.ndarray, widths: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each monotone panel takes its target, by Newton's method, and how well that is determined."""
-    first, lowest, highest = panels[:, 0], panels[:, LOWER], panels[:, UPPER]
-    change = np.where(first == lowest, highest - lowest, lowest - highest)
-    wanted = np.clip(targets, lowest, highest) - first
-    s, slope, coefficients = np.where(change != 0, wanted / change, 0), change, panels[:, DEGREE:0:-1].T.copy()
-    least_slope = 1e-3 * np.abs(change)
-    for _ in range(30):
-        value, slope = coefficients[0] * s, coefficients[0].copy()  # Horner's rule, for both at once
-        for coefficient in coefficients[1:]:
-            value += coefficient
-            slope *= s
-            slope += value
-            value *= s
-        slope = np.copysign(np.maximum(np.abs(slope), least_slope), change)
-        before, s = s, np.minimum(np.maximum(s - np.where(change != 0, (value - wanted) / slope, 0), 0), 1)
-        if np.abs(s - before).max(initial=0) < 1e-9:
-            break
-    return panels[:, ORIGIN] + s * widths, widths * np.fmin(1e-14 * (1 + np.abs(targets)) / np.abs(slope), 1)
 
 
 class Curves:
@@ -207,7 +121,7 @@ class Curves:
             )
             data[at_zero, 0] = value
         left, right = ends.get(-1, ends[1]), ends[1]
-        data = np.vstack([_outer_panel(-1, left), data, _outer_panel(1, right)])
+        data = np.vstack([outer_panel(-1, left), data, outer_panel(1, right)])
         data[[0, -1], STATUS] = EXTRAPOLATED * (np.array([left.error, right.error]) > RESOLVED)
         return self._curve(samples.edges, data)
 
@@ -246,7 +160,7 @@ class Curves:
         return (edges == 0) * (self._atom + hidden * share) + (edges == _SMALLEST) * (hidden * (1 - share))
 
     @cached_property
-    def _tails(self) -> tuple[list[_Side], float, np.ndarray]:
+    def _tails(self) -> tuple[list[Tail], float, np.ndarray]:
         """The log probability on each side, the split between them, and its relative error in every panel.
 
         Where one part of a law takes over from another, the probability has a knee that the density's panels miss.
@@ -261,7 +175,7 @@ class Curves:
             samples = halved(self._held_in_hole, samples, knees)
         return tails, split, errors
 
-    def _integrated(self, samples: Samples) -> tuple[list[_Side], float, np.ndarray]:
+    def _integrated(self, samples: Samples) -> tuple[list[Tail], float, np.ndarray]:
         even, edges = self._log_density.even, samples.edges
         masses = np.exp(log_integrals(np.diff(edges), samples.values)[:, -1])
         atoms = self._point_masses(edges, masses)
@@ -271,15 +185,13 @@ class Curves:
             order = slice(None, None, -sign)
             panels, points = (slice(middle, None),) * 2 if sign > 0 else (slice(middle), slice(middle + 1))
             zeros = np.zeros(len(masses[panels]))
-            density = _Side(sign, edges[points][order], zeros, samples.values[panels][order, order], zeros, end)
+            density = Tail(sign, edges[points][order], zeros, samples.values[panels][order, order], zeros, end)
             tails.append(density.integral(atoms[points][order][:-1]))
             errors.append(_tail_errors(tails[-1], samples.errors[panels][order])[order])
         total = sum(math.exp(side.finishes[-1]) for side in tails)
         if even:
             (side,) = tails = [tails[0].shifted(-math.log(2 * total + self._atom))]
-            side.finishes[-1] = math.log((1 - self._atom) / 2) if self._atom < 0.5 else side.finishes[-1]
-            for each in (side.starts, side.finishes):
-                np.minimum(each, side.finishes[-1], out=each)
+            side.end_at(math.log((1 - self._atom) / 2) if self._atom < 0.5 else side.finishes[-1])
         else:  # the sides stop a few roundings short of each other, so that the cdf cannot step back at the split
             tails = [side.shifted(-math.log(total + atoms[middle]) - 1e-15) for side in tails]
         return tails, float(edges[middle]), np.concatenate(errors)
@@ -304,7 +216,7 @@ class Curves:
     def quantile(self) -> Curve:
         """Of log P(X <= x), or of -log P(X > x); if even, it lacks the sign."""
         tails, split, errors = self._tails
-        edges, data = _quantile(tails, split)
+        edges, data = inverted(tails, split)
         middles = np.where(np.isfinite(data[:, LOWER]), data[:, LOWER] / 2 + data[:, UPPER] / 2, data[:, 0])
         panels = np.searchsorted(self.tail.edges, middles, side="right")
         panels[0], panels[-1] = 0, errors.size - 1

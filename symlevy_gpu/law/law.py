@@ -151,9 +151,23 @@ class Law:
                 return evaluate(backend, places[row], part)[0][0, :] if row in places else part * math.nan
 
             values, unknown = by_group(backend, labels, x, at_time), True
-        if not unknown:
-            return values
-        missing = xp.isnan(values) & ~xp.isnan(x)
+        return self._completed(query, backend, x, labels, values, xp.isnan(values)) if unknown else values
+
+    def _quantiles(self, query: Query, backend: Backend, q: Array, labels: np.ndarray) -> Array:
+        def at_time(row: int, part: Array) -> Array:
+            curve = self._tables.bulk_quantile(row, backend) if part.shape[0] else None
+            return lookup(backend, curve, query, part)[0] if curve else part * math.nan
+
+        values = by_group(backend, labels, q, at_time)
+        known = backend.xp.isfinite(values)
+        return values if backend.xp.all(known) else self._completed(query, backend, q, labels, values, ~known)
+
+    def _completed(
+        self, query: Query, backend: Backend, x: Array, labels: np.ndarray, values: Array, missing: Array
+    ) -> Array:
+        """``values``, with those that are missing read from the curves."""
+        xp = backend.xp
+        missing &= ~xp.isnan(x)
         if not (backend.is_numpy or labels.ndim):
             return xp.where(missing, self._read(query, backend, 0, xp.where(missing, x, math.nan)), values)
         if (index := np.flatnonzero(to_host(missing))).size:
@@ -192,11 +206,11 @@ class Law:
 
     def ppf(self, q: Any) -> Array:
         """The least x with ``cdf(x) >= q``; NaN for q outside [0, 1]."""
-        return self._apply(partial(self._from_curves, Query.PPF), q, "q")
+        return self._apply(partial(self._quantiles, Query.PPF), q, "q")
 
     def isf(self, q: Any) -> Array:
         """The least x with ``sf(x) <= q``."""
-        return self._apply(partial(self._from_curves, Query.ISF), q, "q")
+        return self._apply(partial(self._quantiles, Query.ISF), q, "q")
 
     def median(self) -> Array:
         return self.ppf(0.5)

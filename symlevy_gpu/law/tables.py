@@ -12,7 +12,7 @@ from ..backend import HOST, Backend
 from ..inversion import Points, Request, invert
 from ..kernels import Curve, Table
 from ..measure.model import Model
-from .bulk import density_table, probability_table
+from .bulk import density_table, probability_table, quantile_curve
 from .curves import Curves
 
 ORDERS = 8  # cumulants kept
@@ -68,6 +68,17 @@ class Tables:
             if backend.is_numpy
             else self._on(backend, name, lambda: [(rows, each.to(backend)) for rows, each in groups])
         )
+
+    def _made_quantile(self, row: int) -> Curve | None:
+        for (rows, cdf), (_, sf) in zip(self.bulk("cdf"), self.bulk("sf"), strict=True):
+            for k in np.flatnonzero((rows == row) & (self.atoms[row] == 0)).tolist():
+                return quantile_curve(cdf.take(slice(k, k + 1)), sf.take(slice(k, k + 1)))
+        return None
+
+    def bulk_quantile(self, row: int, backend: Backend = HOST) -> Curve | None:
+        """It needs no deep tails, and is not finite where they are needed."""
+        curve = self._once(("ppf", row), lambda: self._made_quantile(row))
+        return curve if backend.is_numpy or not curve else self._on(backend, ("ppf", row), lambda: curve.to(backend))
 
     def _curves(self, row: int) -> Curves:
         alone = self._times.size == 1 and self._densities and not self._model.origin
