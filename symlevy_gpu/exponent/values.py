@@ -52,6 +52,7 @@ class SmoothExponent:
             if curable <= max(aim, 1e-14) or resolution >= min(_FINEST, 8 * model.resolution):
                 break
             resolution *= 2
+        self.low, self.high = low, high
         self.error = float(curable + rest)
         self.cause = measure_cause(stack, 0) if curable > rest else "rounding"
         count = panels_per_octave(resolution)
@@ -64,8 +65,11 @@ class SmoothExponent:
         return evaluate(backend, self._table.to(backend), w)[0]
 
 
-def exponent_at(backend: Backend, model: Model, w: Array, tol: float) -> Array:
-    """psi at a vector of frequencies. It is real if the law is symmetric about 0."""
+def exponent_at(backend: Backend, model: Model, w: Array, tol: float, made: SmoothExponent | None = None) -> Array:
+    """psi at a vector of frequencies. It is real if the law is symmetric about 0.
+
+    ``made`` is this model's, from earlier, and is used if it is wide and accurate enough.
+    """
     xp = backend.xp
     size = xp.abs(w)
     real, imag = -((model.sigma * w) ** 2) / 2 + 0.0, model.drift * w
@@ -73,7 +77,8 @@ def exponent_at(backend: Backend, model: Model, w: Array, tol: float) -> Array:
     if span and model.sides:
         if span[1] >= 2.0 ** (LIMIT - 2):
             raise ValueError(f"omega must be below {2.0 ** (LIMIT - 2):.1e} in size, not {span[1]:g}")
-        smooth = SmoothExponent(model, *span, tol / 4)
+        serves = made and made.low <= span[0] and span[1] <= made.high and made.error <= tol / 4
+        smooth = made if made and serves else SmoothExponent(model, *span, tol / 4)
         if not smooth.error <= tol:
             raise AccuracyError(explain(smooth.cause, smooth.error, tol), smooth.error)
         parts = smooth(backend, size)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,51 +26,59 @@ from .market import Market, driftless, is_call
 BERMUDAN_TOL, AMERICAN_TOL = 1e-8, 2e-6  # of the spot
 _FIRST_DATES, _MOST_DATES = 16, 8192
 _NO_STRIKE = 1e-9  # of the spot; a smaller strike changes no price by the tolerance
+_NEAR = 2  # grid points on each side of a cell, beyond its own two, from which a crossing is interpolated
+_TO_POLYNOMIAL = np.linalg.inv(np.vander(np.arange(-_NEAR, _NEAR + 2.0)))
 
 
-def _exercise_region(
-    series: Series, continuation: np.ndarray, x: np.ndarray, gain: np.ndarray, low: float, trusted: int
-) -> tuple[float, float]:
-    """Where the ``gain`` from exercise at the points ``x`` is positive. Before ``trusted`` it is distorted."""
+def _crossing(gain: np.ndarray, cell: int) -> float:
+    """Where the gain is 0 within this cell, as an index. The price errs only by the square of what this misses."""
+    before, after = gain[cell : cell + 2].tolist()
+    s = before / (before - after)
+    if _NEAR <= cell < gain.size - _NEAR - 1:
+        coefficients = (_TO_POLYNOMIAL @ gain[cell - _NEAR : cell + _NEAR + 2]).tolist()
+        for _ in range(2):  # Newton's method
+            value = slope = 0.0
+            for each in coefficients:
+                value, slope = value * s + each, slope * s + value
+            s = min(max(s - value / slope, 0), 1) if slope else s
+    return cell + s
+
+
+def _exercise_region(gain: np.ndarray, trusted: int) -> tuple[float, float] | None:
+    """The indices between which the ``gain`` from exercise is positive. Before ``trusted`` it is distorted."""
     if gain.size <= trusted or gain[best := trusted + int(gain[trusted:].argmax())] <= 0:
-        return low, low
-
-    def crossing(cell: int) -> float:
-        place = x[cell] + (x[1] - x[0]) * gain[cell] / (gain[cell] - gain[cell + 1])
-        waves = continuation * np.exp(1j * place * series.w)
-        miss, slope = (
-            -math.expm1(place) - 2 * waves.real.sum() + waves[0].real,
-            2 * waves.imag @ series.w - math.exp(place),
-        )
-        return float(min(max(place - miss / slope, x[cell]), x[cell + 1])) if slope else place
-
-    before, after = np.flatnonzero(gain[trusted:best] <= 0), np.flatnonzero(gain[best:] <= 0)
-    return crossing(trusted + before[-1]) if before.size else low, crossing(best + after[0] - 1) if after.size else 0.0
+        return None
+    holds = (gain <= 0).tobytes()
+    before, after = holds.rfind(1, trusted, best), holds.find(1, best)
+    return _crossing(gain, before) if before >= 0 else -math.inf, _crossing(gain, after - 1) if after > 0 else math.inf
 
 
 def _bermudan_put(model: Model, t: float, rate: float, dates: int, starts: np.ndarray, tol: float) -> np.ndarray:
     """As a share of the strike, from each log(spot / strike)."""
-    circle = Circle(model, t / dates, dates, tol)
+    circle = Circle(model, t / dates, dates, tol, continuous=True)
     low, high = range_of(circle, starts, -math.inf, math.inf)
-    high = min(high, max(circle.below, starts.max() + circle.scale))  # from higher up, no path comes down to the strike
+    top = float(starts.max())  # from higher than ``high``, no path comes down to the strike
+    high = min(high, max(min(circle.below, max(top, 0) + circle.round_trip), top + circle.scale))
 
     def job(series: Series) -> np.ndarray:
-        multiplier = (series.multiplier + series.atom) * math.exp(-rate * circle.dt)
-        step = series.period / series.size
-        cells = np.arange(math.ceil(low / step), min(2, math.floor(high / step)))
-        x, trusted = cells * step, int(min(circle.step_reach, (starts.min() - low) / 2) / step)
-        intrinsic, whole, cells = -np.expm1(x), series.mask(low, high), cells % series.size
-        value = payoff_series(series, 1, np.zeros(1), low, high)[0]
+        multiplier, size = (series.multiplier + series.atom) * math.exp(-rate * circle.dt), series.size
+        step = series.period / size
+        cells = np.arange(first := math.ceil(low / step), min(2 + _NEAR, math.floor(high / step)))
+        trusted = int(min(circle.step_reach, (starts.min() - low) / 2) / step)
+        intrinsic, cells = -np.expm1(cells * step), cells % size
+        ends = lru_cache(maxsize=3)(series.antiderivatives)
+        whole, value = ends(high)[0] - ends(low)[0], size * payoff_series(series, 1, np.zeros(1), low, high)[0]
         for date in range(1, dates):
-            continuation = value * multiplier
-            values = irfft(HOST, continuation * series.size, series.size)
-            start, stop = _exercise_region(series, continuation, x, intrinsic - values[cells], low, trusted)
-            inside, exercised = series.indicator_and_put(start, stop)
-            values *= whole - irfft(HOST, inside * series.size, series.size)
-            value = rfft(HOST, values)[: series.modes] / series.size + exercised
+            values = irfft(HOST, value * multiplier, size)
+            start = stop = low
+            if region := _exercise_region(intrinsic - values.take(cells), trusted):
+                start, stop = (min(max((first + each) * step, low), 0.0, high) for each in region)
+            (outside, lower), (inside, upper) = ends(start), ends(stop)
+            values *= irfft(HOST, whole + outside - inside, size)
+            value = rfft(HOST, values)[: series.modes] + (upper - lower)
             if not date % 256:
                 progress.report(date, dates)
-        return series.at(value * multiplier, starts)
+        return series.at(value * multiplier / size, starts)
 
     return np.maximum(circle.solve(HOST, high - low, 2, job), 0)
 

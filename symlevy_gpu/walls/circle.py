@@ -16,7 +16,7 @@ from ..backend import HOST, AccuracyError, Array, Backend
 from ..backend.caching import cached_property
 from ..backend.fft import fast_length, irfft, rfft
 from ..evolution.multipliers import on_line, padded_length
-from ..exponent.values import exponent_at
+from ..exponent.values import SmoothExponent, exponent_at
 from ..law.tilts import Chernoff
 from ..measure.model import Model
 
@@ -27,38 +27,48 @@ _FILTER_ORDER = 12
 _FOR_TAPER = 4096  # samples that a tapered kernel is planned for, at least
 _TAPER_MODES = 900  # that the taper's own edge needs
 _EXPONENT_TOL = 1e-9
+_SHORT = 32
+_FAINT = 1e-7  # a multiplier above this is never cut off sharply, however far out it lies
+_SURVEY = 2.0 ** np.arange(-40, 40, 0.25)  # frequencies at which the spectrum's width and end are sought
 
 
-def reach(model: Model, times: list[float], sign: int, chance: float, scale: float) -> list[float]:
-    """For each time, a distance in one direction that is passed by then with at most this chance; inf for a slow tail.
+def _growth(model: Model, sign: int, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """Some tilts theta in one direction, and max(K(theta), 0) for each. A slow tail has none."""
+    if (limit := model.tilt_limit(sign)) <= 0:
+        return np.zeros(0), np.zeros(0)
+    tilts, levels = Chernoff.cumulants(model, sign, min(0.3 / scale, limit / 8), min(1e3 / scale, limit * 0.97))
+    return tilts, np.maximum(levels, 0)
+
+
+def _reach(tilts: np.ndarray, levels: np.ndarray, t: float, chance: float) -> float:
+    """A distance that is passed by the time t with at most this chance.
 
     By Doob's inequality that chance is below exp(t max(K(theta), 0) - theta distance), for every theta.
     """
-    if (limit := model.tilt_limit(sign)) <= 0:
-        return [math.inf] * len(times)
-    tilts, levels = Chernoff.cumulants(model, sign, min(0.3 / scale, limit / 8), min(1e3 / scale, limit * 0.97))
-    return [float(np.nanmin((t * np.maximum(levels, 0) - math.log(chance)) / tilts)) for t in times]
+    return float(np.nanmin((t * levels - math.log(chance)) / tilts, initial=math.inf))
 
 
 class Circle:
     """One step of length ``dt``, of which there are ``steps``.
 
     ``scale`` is about the width of the law after all of them. No path goes further than ``below`` and ``above`` in
-    that time, or than ``step_reach`` in one step, to within the tolerance.
+    that time, or than ``step_reach`` in one step, or rises by ``round_trip`` and falls as far again, to within the
+    tolerance. A function that is ``continuous`` where it counts has a faster spectrum, and needs fewer modes.
     """
 
-    def __init__(self, model: Model, dt: float, steps: int, tol: float) -> None:
+    def __init__(self, model: Model, dt: float, steps: int, tol: float, *, continuous: bool = False) -> None:
         self.model, self.dt, self.steps, self.tol = model, dt, steps, tol
-        w = 2.0 ** np.arange(-40, 40, 0.25)
-        decay = -np.real(exponent_at(HOST, model, w, 1e-3)) * dt
+        w, t, chance = _SURVEY, dt * steps, tol / 30 / math.sqrt(steps)
+        self._smooth = SmoothExponent(model, w[0], w[-1], 1e-4) if model.sides else None
+        decay = -np.real(exponent_at(HOST, model, w, 1e-3, self._smooth)) * dt
         self.scale = 1 / float(w[np.argmax(decay * steps >= min(1, decay.max() * steps / 2))])
-        alive = np.flatnonzero(decay < -math.log(tol / 300 / math.sqrt(steps)))
+        allowed = chance * np.maximum(w * self.scale, 1) if continuous else chance / 10
+        alive = np.flatnonzero(decay < -np.log(np.minimum(allowed, _FAINT)))
         self._top = float(w[alive[-1] + 1]) if alive.size and alive[-1] + 1 < w.size else math.inf
-        chance = tol / 30
-        (below, down), (above, up) = (
-            reach(model, [dt * steps, dt], sign, chance / steps**0.5, self.scale) for sign in (-1, 1)
-        )
-        self.below, self.above, self.step_reach = below, above, max(down, up)
+        down, up = (_growth(model, sign, self.scale) for sign in (-1, 1))
+        self.below, self.above = (_reach(*each, t, chance) for each in (down, up))
+        self.step_reach = max(_reach(*each, dt, chance) for each in (down, up))
+        self.round_trip = _reach(np.add.outer(down[0], up[0]), np.maximum.outer(down[1], up[1]), t, chance)
 
     def solve(self, backend: Backend, length: float, rows: int, job: Callable[[Series], np.ndarray]) -> np.ndarray:
         """``job`` on series that are fine enough. Its results are judged against the tolerance as they are."""
@@ -91,8 +101,8 @@ class Circle:
         times = np.array([self.dt])
         if margin < 2 * length:
             period = length + margin
-            exponent = exponent_at(HOST, self.model, np.arange(modes) * (2 * math.pi / period), _EXPONENT_TOL)
-            multiplier = np.exp(self.dt * exponent)
+            w = np.arange(modes) * (2 * math.pi / period)
+            multiplier = np.exp(self.dt * exponent_at(HOST, self.model, w, _EXPONENT_TOL, self._smooth))
         else:  # jumps would wrap round, so the kernel is tapered
             count = max(_FOR_TAPER, 2 * modes)
             period = padded_length(count) * length / count
@@ -135,24 +145,23 @@ class Series:
         series = self.of_exponential(0.0, np.array(low), np.array(high), modes=2 * self.modes)
         return irfft(self.backend, self.backend.asarray(series * self.size), self.size)
 
-    def indicator_and_put(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
-        """The series of 1 between the two, with the modes that `mask` takes, and that of 1 - exp(x)."""
-        first, last = self._waves(low), self._waves(high)
-        inside = (last - first) * self._integrals[0]
-        inside[0] = (high - low) / self.period
-        growth = (math.exp(high) * last[: self.modes] - math.exp(low) * first[: self.modes]) * self._integrals[1]
-        return inside, inside[: self.modes] - growth
+    def antiderivatives(self, x: float) -> tuple[np.ndarray, np.ndarray]:
+        """The series of 1, with the modes that `mask` takes, and that of 1 - exp(x), both times ``size``.
+
+        Each is the end x of an integral, so the difference of two gives the function between two points.
+        """
+        powers, of_one, of_growth = self._integrals
+        short = np.exp(x * powers)  # exp(-i w x) is an outer product of two short vectors
+        waves = (short[_SHORT:, None] * short[:_SHORT]).ravel()[: of_one.size]
+        one = waves * of_one
+        one[0] = x * self.size / self.period
+        return one, one[: self.modes] - waves[: self.modes] * (math.exp(x) * of_growth)
 
     @cached_property
-    def _integrals(self) -> tuple[np.ndarray, np.ndarray]:
-        return 1j / (2 * math.pi * np.arange(2 * self.modes)), 1 / ((1 - 1j * self.w) * self.period)
-
-    def _waves(self, x: float) -> np.ndarray:
-        """exp(-i w x), as an outer product of two short vectors."""
-        angle = -2j * math.pi * x / self.period
-        return np.outer(np.exp(angle * np.arange(0, 2 * self.modes, 32)), np.exp(angle * np.arange(32))).ravel()[
-            : 2 * self.modes
-        ]
+    def _integrals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        step, k = -2j * math.pi / self.period, np.arange(2 * self.modes)
+        powers, scale = step * np.append(np.arange(_SHORT), k[::_SHORT]), self.size / self.period
+        return powers, scale / (step * k), scale / (1 - 1j * self.w)
 
     def cut(self, series: Array, mask: Array) -> Array:
         backend = self.backend
