@@ -44,7 +44,9 @@ def cis(backend: Backend, angle: Array) -> Array:
     """exp(i angle)."""
     if backend.is_cupy:
         return fused(backend, _cis)(angle)
-    return complex_of(backend, backend.xp.cos(angle), backend.xp.sin(angle))
+    half = backend.xp.tan(angle / 2)  # NumPy's tan is vectorised, and its sin and cos are not
+    square = half * half
+    return complex_of(backend, (1 - square) / (1 + square), 2 * half / (1 + square))
 
 
 def _cis(xp: Any, angle: Array) -> Array:

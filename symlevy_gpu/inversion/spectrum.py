@@ -19,7 +19,7 @@ from ..transforms.log_grid import mantissas, starts
 from .plan import Plan
 from .request import Request
 
-_LEAST_LOG = -746.0  # below it, exp gives 0
+_LEAST_LOG = -700.0  # below it, exp is about to underflow
 _OVERFLOW = 1e100  # squares are held below this; the spectrum is long dead there
 
 
@@ -49,8 +49,7 @@ class Spectrum:
 
 def _exp(xp: Any, logs: Array) -> Array:
     """NumPy's exp is four times slower where it underflows, as it does in much of a spectrum."""
-    dead = logs < _LEAST_LOG
-    return xp.where(dead, 0.0, xp.exp(xp.where(dead, 0.0, logs)))
+    return xp.where(logs < _LEAST_LOG, 0.0, xp.exp(xp.maximum(logs, _LEAST_LOG)))
 
 
 def less_reference(
@@ -61,8 +60,9 @@ def less_reference(
     real = xp.copysign(_exp(xp, xp.maximum(log_size, reference)) * xp.expm1(-xp.abs(gap)), gap)
     if phase is None:
         return real, None
-    size = _exp(xp, log_size)
-    return real - 2 * size * xp.sin(phase / 2) ** 2, size * xp.sin(phase)
+    half = xp.tan(phase / 2)  # one call gives the sine and 1 - cos, each to its own precision
+    imag = _exp(xp, log_size) * (2 * half / (1 + half * half))
+    return real - imag * half, imag
 
 
 def log_reference(backend: Backend, gaussian: Array, mass: Array, log_atom: Array, shift: Array) -> Array:

@@ -39,16 +39,11 @@ def _nodes(xp: Any, index: Array, step: float, alpha: float, centre: float) -> t
     spacing = xp.where(right, 1 + change, -change) * (math.pi / centre)
     # The paper's -2i sin(a) exp(ia), with a = pi phi-hat / 2h, is 1 - exp(2ia). For t < 0,
     # exp(2ia) = (-1)^j exp(i pi phi / h), so odd j take 2 cos(a) exp(ia) with a from phi.
-    angle = small * (math.pi / (2 * step))
-    cosine, sine = xp.cos(angle), xp.sin(angle)
+    tangent = xp.tan(small * (math.pi / (2 * step)))
+    weight = 2 * spacing / (1 + tangent * tangent)  # times cos(a)^2
     odd = (xp.floor(index / 2) * 2 != index) & (t < 0)
-    real, imag = xp.where(odd, cosine * cosine, sine * sine), xp.where(odd, sine, -sine) * cosine
-    return (
-        xp.where(right, t + small, small) * (math.pi / (centre * step)),
-        2 * spacing * real,
-        2 * spacing * imag,
-        spacing,
-    )
+    real, imag = weight * xp.where(odd, 1.0, tangent * tangent), weight * xp.where(odd, tangent, -tangent)
+    return xp.where(right, t + small, small) * (math.pi / (centre * step)), real, imag, spacing
 
 
 @dataclass(frozen=True)
