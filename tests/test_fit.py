@@ -115,6 +115,22 @@ def test_cgmy_on_one_year():
     assert sl.fit(sl.cgmy, nasdaq(3)).log_likelihood > 609
 
 
+@pytest.mark.filterwarnings("ignore::symlevy_gpu.FitWarning")
+@pytest.mark.parametrize(("family", "year"), [(sl.cgmy, 8), (sl.cgmy, 11), (sl.tempered_stable, 10)])
+def test_a_faint_pole_catches_no_observation(family, year):
+    """On an observation it would raise the log likelihood by 10 or more, above that of a family with no pole."""
+    data = nasdaq(year)
+    result, smooth = sl.fit(family, data), sl.fit(sl.variance_gamma, data)
+    assert result.converged and abs(result.log_likelihood - smooth.log_likelihood) < 1.5
+    assert result.log_likelihood == pytest.approx(result.law().logpdf(data).sum(), abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::symlevy_gpu.FitWarning")
+def test_a_side_that_vanishes_does_not_hold_up_the_search():
+    result = sl.fit(sl.kobol, nasdaq(0))
+    assert result.converged and result.edge == "one-sided"
+
+
 @pytest.mark.parametrize(
     ("family", "true"),
     [

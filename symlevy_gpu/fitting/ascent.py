@@ -65,7 +65,8 @@ def _scores(function: Terms, z: np.ndarray, terms: np.ndarray, steps: np.ndarray
 
 
 def _solve(curvature: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-    scale = np.sqrt(np.diag(curvature)).clip(1e-150)
+    scale = np.sqrt(np.diag(curvature))
+    scale[~(scale > 1e-150)] = np.inf  # a coordinate with no effect, as on a side with no jumps, stays where it is
     return np.linalg.lstsq(curvature / np.outer(scale, scale), gradient / scale, rcond=1e-11)[0] / scale
 
 

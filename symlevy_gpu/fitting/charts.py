@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scipy import special
 
@@ -74,7 +74,12 @@ def _normal_inverse_gaussian(data: Sketch) -> Chart:
 
 def _generalized_hyperbolic(data: Sketch) -> Chart:
     order = Coordinate(Hint(-0.5, 2, -20, 20), "lam")
-    return Chart((*_normal_inverse_gaussian(data).coordinates, order), lambda *z: {"lam": z[4], **_hyperbolic(*z)})
+    spread, tails, skew = _normal_inverse_gaussian(data).coordinates
+    # At this bound delta, or 1 / alpha, is a thousand times from the spread; beyond, a peak collapses onto ties.
+    tails = replace(
+        tails, hint=Hint(min(tails.hint.start, 15), 0.5, 3e-3, 30), ends=(GAUSSIAN, "variance gamma or Student's t")
+    )
+    return Chart((spread, tails, skew, order), lambda *z: {"lam": z[4], **_hyperbolic(*z)})
 
 
 def _variance_gamma(data: Sketch) -> Chart:

@@ -28,10 +28,28 @@ _VAGUE = 5.0  # the standard error of a coordinate, all of which are of order 1,
 _TIED = 1e-3  # log likelihoods this close are not told apart
 
 
+def _while_regular(problem: Problem, z: np.ndarray) -> Summit:
+    """With no window. It is interrupted if the law needs one."""
+    if not problem.jagged(z):
+        summit = problem.ascend(z, problem.jagged)
+        if summit.outcome != "interrupted" or problem.singular(z := summit.z):
+            return summit
+    problem.smooth(True)
+    summit = problem.ascend(z, problem.singular)
+    problem.smooth(summit.outcome != "interrupted" and problem.at(summit.z).has_pole_at_atom)
+    if summit.outcome == "interrupted" or problem.blur:
+        return summit
+    polished = problem.ascend(summit.z, problem.jagged)  # the faint pole was only passed on the way
+    if polished.outcome == "interrupted":
+        problem.smooth(True)
+        return summit
+    return polished
+
+
 def _maximise(problem: Problem, z: np.ndarray) -> Summit:
     """By the plain likelihood while the law is regular, and else with a window that follows the location."""
     if not problem.singular(z):
-        summit = problem.ascend(z, problem.singular)
+        summit = _while_regular(problem, z)
         if summit.outcome != "interrupted":
             return summit
         z, plain, axes = summit.z, float(summit.terms.sum()), problem.values(summit.z)
@@ -43,7 +61,7 @@ def _maximise(problem: Problem, z: np.ndarray) -> Summit:
         summit = problem.ascend(problem.move_window(z), lambda z: not problem.singular(z))
         z = summit.z
         if summit.outcome == "interrupted":  # the singularity was only passed on the way
-            summit = problem.ascend(problem.without_window(z), problem.singular)
+            summit = _while_regular(problem, problem.without_window(z))
             if summit.outcome != "interrupted":
                 return summit
             summit = problem.ascend(problem.move_window(summit.z))
@@ -206,6 +224,15 @@ def _report(problem: Problem, summit: Summit, names: list[str]) -> tuple[Fit, li
             notes.append("They enter the log likelihood with the mean density over that range.")
         else:
             terms = candidate.log_density(x)
+    if blur := problem.blur:
+        problem.smooth(False)
+        (plain,) = problem([z])
+        terms = terms if plain is None else plain
+        if problem.jagged(z):
+            notes.append(
+                "The density has a faint pole, which would make the likelihood infinite on any observation, so it "
+                f"was blurred over {blur:.3g} in the search."
+            )
     total = float(terms.sum())
     result = Fit(
         params={name: params[name] for name in names},

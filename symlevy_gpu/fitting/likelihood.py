@@ -3,6 +3,9 @@
 A pole, a cusp or an atom makes the plain likelihood unbounded or jagged in the location: it peaks at every
 observation, and most at tied ones. Then the observations in a small *window* about the centre are only
 counted. That is still the exact likelihood of what is kept, and it is smooth and bounded.
+
+A *faint* pole, which holds less than one observation's share of the law, is no better: the centre can be moved onto any
+observation. It is blurred over a few spacings of the observations, which leaves the rest of the density as it was.
 """
 
 from __future__ import annotations
@@ -17,11 +20,14 @@ from ..backend.caching import cached_property
 from ..inversion import Inverse, Points, Request, invert
 from ..kernels import Query, lookup
 from ..law.curves import Curves
+from ..law.log_density import LogDensity
 from ..measure.model import Model
 
 _TOL, _AIM = 1e-8, 1e-10
 _RELATIVE = 1e-5  # the estimated error of one density past which the tails are followed
 _NODES, _WEIGHTS = (np.polynomial.legendre.leggauss(16) + np.array([[1], [0]])) / 2
+_SHALLOW = -40.0  # the depth to which tails are followed first; few observations lie further out
+_UNFELT = 1e-12  # the atom below which a pole is too narrow for a search to find
 _CUSPED = 2.0  # a spectrum that falls more slowly than w to minus this makes a cusp
 
 
@@ -51,14 +57,22 @@ class Window:
         return cls.around(data, float(np.median(cluster)))
 
 
-class Candidate:
-    """One process, tabulated once, for any location near that it was planned for. ``centre`` is its origin at dt."""
+def _blurred(model: Model, dt: float, blur: float) -> Model:
+    return replace(model, sigma=math.hypot(model.sigma, blur / math.sqrt(dt))) if blur else model
 
-    def __init__(self, model: Model, centre: float, dt: float, inverse: Inverse) -> None:
+
+class Candidate:
+    """One process, tabulated once, for any location near that it was planned for. ``centre`` is its origin at dt.
+
+    The ``inverse`` is of the model with a normal blur whose standard deviation is ``blur``.
+    """
+
+    def __init__(self, model: Model, centre: float, dt: float, inverse: Inverse, blur: float) -> None:
         self._model, self._dt, self._inverse, self.centre = model, dt, inverse.require(_TOL), centre
+        self._blur, self._blurred = blur, _blurred(model, dt, blur)
         self._curves: Curves | None = None
         self.mean = centre + float(inverse.means[0])
-        self._atom, self._nearest = float(inverse.atoms[0]), 2.0**inverse.table.first
+        self._atom, self._nearest = math.exp(-dt * model.atom_rate), 2.0**inverse.table.first
 
     @cached_property
     def _power(self) -> float:
@@ -81,6 +95,11 @@ class Candidate:
         return self._model.atom_rate < math.inf and all(side.small_index <= -1 for side in self._model.sides)
 
     @property
+    def has_pole_at_atom(self) -> bool:
+        """Within the support, and strong enough to catch an observation."""
+        return self._atom > _UNFELT and not self.just_an_atom and self._model.support == (-math.inf, math.inf)
+
+    @property
     def singular_share(self) -> float:
         """Of the paths, those that make the singularity: with finite activity, the ones with hardly a jump."""
         return self._atom if self._model.atom_rate < math.inf else float(self._power < _CUSPED)
@@ -88,8 +107,11 @@ class Candidate:
     def _density(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (values,), (errors,) = self._inverse.with_error(x)
         if (unknown := np.isnan(values)).any():
-            request = Request.of([self._model], np.array([self._dt]), Points.all_of(x[unknown]), _AIM)
+            request = Request.of([self._blurred], np.array([self._dt]), Points.all_of(x[unknown]), _AIM)
             (values[unknown],), (errors[unknown],) = invert(HOST, request)[0].with_error(x[unknown])
+        if self._blur and self._atom:  # the blurred atom is no part of the density
+            atom = self._atom * np.exp(-((x / self._blur) ** 2) / 2) / (self._blur * math.sqrt(2 * math.pi))
+            values = np.maximum(values - atom, 0)
         return values, errors
 
     def log_density_near_centre(self, distance: float) -> float:
@@ -120,17 +142,27 @@ class Candidate:
                 raise AccuracyError("an observation lies outside the support")
             if (bounds := np.log(values + errors + 1e-300)).sum() < floor:
                 return bounds
-            self._curves = self._curves or Curves(self._model, self._dt, _TOL)
-            logs[far] = lookup(HOST, self._curves.density, Query.LOG, x[far])[0]
+            logs[far] = self._in_tails(x[far])
         return logs
 
-    def log_likelihoods(self, x: np.ndarray, loc: float, radius: float, floor: float) -> np.ndarray:
-        """Of ``x - loc``. Those with |x| below ``radius`` get the window's mean density."""
+    @cached_property
+    def _shallow_tails(self) -> LogDensity:
+        return LogDensity(self._blurred, self._dt, _TOL, depth=_SHALLOW)
+
+    def _in_tails(self, x: np.ndarray) -> np.ndarray:
+        logs, errors = self._shallow_tails(x)
+        if (deep := ~(errors <= _RELATIVE / 100)).any():
+            self._curves = self._curves or Curves(self._blurred, self._dt, _TOL)
+            logs[deep] = lookup(HOST, self._curves.density, Query.LOG, x[deep])[0]
+        return logs
+
+    def log_likelihoods(self, x: np.ndarray, loc: float, radius: float, floor: float, *, tied: bool) -> np.ndarray:
+        """Of ``x - loc``. Those with |x| below ``radius`` get the window's mean density, and if ``tied`` any atom."""
         if not radius:
             return self.log_density(x - loc, floor)
         inside, logs = np.abs(x) < radius, np.empty(x.size)
         ends = [end - loc - self.centre for end in (-radius, radius)]
-        mass = self._atom * (ends[0] < 0 < ends[1]) + sum(
+        mass = self._atom * (tied and ends[0] < 0 < ends[1]) + sum(
             sign * np.sign(end) * self._mass_to(end) for sign, end in zip((-1, 1), ends, strict=True) if end
         )
         logs[inside] = np.log(mass / (2 * radius))
@@ -142,7 +174,7 @@ class Candidate:
         return self._curves is not None and bool(lookup(HOST, self._curves.density, Query.LOG, x - self.centre)[1])
 
 
-def candidates(models: list[Model], dt: float, span: tuple[float, float]) -> list[Candidate]:
+def candidates(models: list[Model], dt: float, span: tuple[float, float], blur: float) -> list[Candidate]:
     for model in models:
         model.require_randomness()
     centres = [model.origin * dt for model in models]
@@ -151,9 +183,10 @@ def candidates(models: list[Model], dt: float, span: tuple[float, float]) -> lis
     ends = np.array([span[0] - max(centres), span[1] - min(centres)])
     points = Points.all_of(np.append(ends, np.ptp(ends) * 2.0**-32), complete=False)
     found: dict[int, Candidate] = {}
-    for inverse in invert(HOST, Request.of(models, np.array([dt]), points, _AIM)):
+    for inverse in invert(
+        HOST, Request.of([_blurred(each, dt, blur) for each in models], np.array([dt]), points, _AIM)
+    ):
         for k, row in enumerate(inverse.rows.tolist()):
-            found[row] = Candidate(
-                models[row], centres[row], dt, inverse.take(np.array([k])) if inverse.rows.size > 1 else inverse
-            )
+            own = inverse.take(np.array([k])) if inverse.rows.size > 1 else inverse
+            found[row] = Candidate(models[row], centres[row], dt, own, blur)
     return [found[row] for row in range(len(models))]

@@ -16,6 +16,7 @@ from .charts import Chart
 from .likelihood import Candidate, Window, candidates
 from .parameters import Axis, located_by_mean
 
+_ALIKE = 1e-9  # of the spread; observations this close differ by rounding alone
 _HOPELESS = 3.0  # below the best log likelihood so far, a trial's far tails are not worth following
 
 
@@ -39,7 +40,9 @@ class Problem:
         self.chart, self._anchored = chart, anchored
         self._known: dict[tuple[float, ...], Candidate | None] = {}
         self._crowd = Window.densest(data)
-        self._tied = np.unique(data, return_counts=True)[1].max() > max(2, data.size / 200)
+        rounded = np.round((data - self._crowd.centre) / (_ALIKE * data.std()))
+        self._tied = bool(np.unique(rounded, return_counts=True)[1].max() > max(2, data.size / 200))
+        self.blur = 0.0
         self.use(None, 0.0)
 
     def use(self, window: Window | None, centre: float) -> None:
@@ -53,6 +56,12 @@ class Problem:
         self.box = (
             np.array([[axis.coordinate(axis.low), axis.coordinate(axis.high)] for axis in self.axes]).reshape(-1, 2).T
         )
+
+    def smooth(self, wanted: bool) -> None:
+        """Blur every law over about ten spacings of the densest observations, or stop doing so."""
+        blur = wanted * self._crowd.radius * min(1 / 8, 2 / math.sqrt(self.data.size))
+        if blur != self.blur:
+            self.blur, self._known, self.best = blur, {}, -math.inf
 
     def values(self, z: np.ndarray) -> dict[str, Any]:
         values = self.fixed | {axis.name: axis.value(each) for axis, each in zip(self.axes, z.tolist(), strict=True)}
@@ -107,7 +116,7 @@ class Problem:
         models = [self.process(z)._model() for z in points]
         if self._anchored and not self.window:
             loc -= self._rough_anchor(points[0], models[0])
-        found = candidates(models, self.dt, (self.data.min() - loc - spread, self.data.max() - loc + spread))
+        found = candidates(models, self.dt, (self.data.min() - loc - spread, self.data.max() - loc + spread), self.blur)
         self._known = dict(list(self._known.items())[-24:]) | dict(zip(map(self._key, points), found, strict=True))
 
     def candidates(self, points: list[np.ndarray]) -> list[Candidate | None]:
@@ -131,7 +140,7 @@ class Problem:
             x, radius = x - self.window.centre, self.window.radius
             loc = loc - self.window.centre if "loc" in self.fixed else self.axes[-1].value(z[-1]) - self._centre
         try:
-            terms = candidate.log_likelihoods(x, loc, radius, self.best - _HOPELESS)
+            terms = candidate.log_likelihoods(x, loc, radius, self.best - _HOPELESS, tied=self._tied)
         except ArithmeticError:
             return None
         if not np.isfinite(total := terms.sum()):
@@ -156,6 +165,9 @@ class Problem:
         if self.at(z).just_an_atom and not self._tied:  # no observation can gain from it
             return False
         return self.data.size * self.at(z).singular_share > 0.5 or self.spiked(z)
+
+    def jagged(self, z: np.ndarray) -> bool:
+        return self.singular(z) or self.at(z).has_pole_at_atom
 
     def move_window(self, z: np.ndarray) -> np.ndarray:
         """Put a window about the law's centre or, if that is likelier, the densest cluster; return the new z."""

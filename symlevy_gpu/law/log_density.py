@@ -26,7 +26,7 @@ from ..kernels import evaluate
 from ..measure.model import Model
 from .tilts import Chernoff
 
-DEPTH = -250.0  # tails are followed until log(|x| p) falls to this
+DEPTH = -250.0  # of a law's tails: about 1e-109
 RESOLVED = 1e-7  # the relative error past which a value counts as an extrapolation
 _GOOD = 5e-10  # the estimated relative error at which a further view is sought
 _AIM = 1e-12
@@ -84,11 +84,12 @@ class LogDensity:
 
     Within ``hole`` of the origin the density is singular, and is not resolved; ``at_origin`` is its value there.
     A ``bulk`` is the density of this model about the origin 0, if that has been inverted already.
+    The tails are followed until log(|x| p) falls to ``depth``.
     """
 
-    def __init__(self, model: Model, t: float, tol: float, bulk: Inverse | None = None) -> None:
+    def __init__(self, model: Model, t: float, tol: float, bulk: Inverse | None = None, depth: float = DEPTH) -> None:
         self._model, self._t = replace(model, drift=model.drift - model.origin, drift_error=0.0), t
-        self.even, self._aim = model.even, min(tol / 2, _AIM)
+        self.even, self._aim, self._depth = model.even, min(tol / 2, _AIM), depth
         self.support = tuple(t * (end - model.origin) if abs(end - model.origin) else 0.0 for end in model.support)
         slow = min(model.tilt_limit(1), model.tilt_limit(-1)) <= 0
         for inwards in (0, 70, 2000) if bulk and not slow else (70, 2000):
@@ -183,9 +184,12 @@ class LogDensity:
         if (error > _GOOD).any():
             farthest = np.abs(z - self._middle).max()
             scale = min(lengths[np.argmax(error > _GOOD) :].min(), lengths[0])
-            most = min(1e4 / scale, limit * (1 - 1.5 / -DEPTH / 2), 1e300)
-            chernoff, used = Chernoff(self._model, self._t, side, min(0.3 / farthest, most / 4), most, DEPTH - 30), [0]
-            within = np.append([True, True], chernoff.bounds(side * z).min(axis=0)[:-2] > DEPTH - 10)
+            most = min(1e4 / scale, limit * (1 - 1.5 / -self._depth / 2), 1e300)
+            chernoff, used = (
+                Chernoff(self._model, self._t, side, min(0.3 / farthest, most / 4), most, self._depth - 30),
+                [0],
+            )
+            within = np.append([True, True], chernoff.bounds(side * z).min(axis=0)[:-2] > self._depth - 10)
             z, lengths, log_p, error = (each[within] for each in (z, lengths, log_p, error))
             for slack in _SLACKS:
                 gaps = np.flatnonzero(error > _GOOD)
@@ -196,7 +200,7 @@ class LogDensity:
                     )
                     log_p, error = self(z)
             # At the limit of the tilts, the tilted tail is a power law, which a further weight can lift.
-            gaps = z[(error > 10 * _GOOD) & (log_p + np.log(lengths) > DEPTH)]
+            gaps = z[(error > 10 * _GOOD) & (log_p + np.log(lengths) > self._depth)]
             if (
                 gaps.size
                 and used[1:]
@@ -238,7 +242,9 @@ class LogDensity:
     ) -> TailEnd:
         """End where the tail is last resolved; it goes on as a line for ``straight`` times that distance."""
         known = np.flatnonzero((error < most_error) & (log_p > -np.inf))
-        shallow = np.flatnonzero(log_p[known] + np.log(lengths[known]) >= DEPTH)  # a valley may come before the last
+        shallow = np.flatnonzero(
+            log_p[known] + np.log(lengths[known]) >= self._depth
+        )  # a valley may come before the last
         last = max(1, known[min(shallow.max(initial=-1) + 1, known.size - 1)] if known.size else 1)
         fall, step = log_p[last] - log_p[last - 1], abs(z[last] - z[last - 1])
         end = self.support[side > 0]
@@ -285,7 +291,7 @@ class LogDensity:
         top = min(_MOST_POWER, math.ceil(min(heaviest, 1e3) - 0.5))
         powers = [power for power in (4, 8, 16) if power < top] + [top] if top >= 2 and not model.rough else []
         for power in powers if index == math.inf else reversed(powers):
-            gaps = z[(error > 2 * _GOOD) & (log_p + np.log(lengths) > DEPTH)]
+            gaps = z[(error > 2 * _GOOD) & (log_p + np.log(lengths) > self._depth)]
             if gaps.size:
                 near = gaps[0] - (gaps[0] - self.centre) / 2
                 far = self.centre + side * min(

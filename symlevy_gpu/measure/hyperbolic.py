@@ -63,6 +63,8 @@ class HyperbolicRate:
         first, step, values = _log_integral(abs(self.lam), self.a)
         start, stop = (math.exp(first + step * each) for each in (TAPS, values.size - TAPS))
         inside = np.clip(x, start, stop)
+        if self.a and abs(self.lam) < 1:  # the far end, which exp(-a x) removes, may not have settled: round the corner
+            inside = np.maximum(stop / np.hypot(1, stop / x), start)
         positions = (np.log(inside) - first) / step
         cells = np.floor(positions).astype(int)
         level = values[cells]
