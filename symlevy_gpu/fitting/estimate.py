@@ -23,6 +23,7 @@ from .starts import Sketch
 
 _MOST_WINDOWS = 12
 _MISPLACED = 10.0  # the loss of log likelihood from which a window does not suit the data
+_REFUTED = 2.0  # likewise, of the plain likelihood, by the estimate that a window gave; empirical
 _NO_LIMITS = -np.inf, np.inf
 _VAGUE = 5.0  # the standard error of a coordinate, all of which are of order 1, that leaves it undetermined
 _TIED = 1e-3  # log likelihoods this close are not told apart
@@ -46,17 +47,8 @@ def _while_regular(problem: Problem, z: np.ndarray) -> Summit:
     return polished
 
 
-def _maximise(problem: Problem, z: np.ndarray) -> Summit:
-    """By the plain likelihood while the law is regular, and else with a window that follows the location."""
-    if not problem.singular(z):
-        summit = _while_regular(problem, z)
-        if summit.outcome != "interrupted":
-            return summit
-        z, plain, axes = summit.z, float(summit.terms.sum()), problem.values(summit.z)
-        if problem.height(problem.move_window(z)) < plain - _MISPLACED:  # the singularity lies out in a tail
-            problem.use(None, 0.0)
-            return problem.ascend(problem.coordinates(axes))
-        problem.use(None, 0.0)
+def _with_window(problem: Problem, z: np.ndarray) -> Summit:
+    """The window follows the location."""
     for _ in range(_MOST_WINDOWS):
         summit = problem.ascend(problem.move_window(z), lambda z: not problem.singular(z))
         z = summit.z
@@ -69,6 +61,28 @@ def _maximise(problem: Problem, z: np.ndarray) -> Summit:
         if "loc" in problem.fixed or abs(z[-1]) < 0.799:
             return summit
     return replace(summit, outcome="the location did not settle")
+
+
+def _maximise(problem: Problem, z: np.ndarray) -> Summit:
+    """By the plain likelihood while the law is regular, and else with a window.
+
+    A window does not suit a singularity that lies out in a tail, or one that the observations in it do not bear out.
+    That is blurred instead.
+    """
+    if problem.singular(z):
+        return _with_window(problem, z)
+    if (summit := _while_regular(problem, z)).outcome != "interrupted":
+        return summit
+    z, plain = summit.z, float(summit.terms.sum())
+    misplaced = problem.height(problem.move_window(z)) < plain - _MISPLACED
+    problem.use(None, 0.0)
+    if not misplaced:
+        summit = _with_window(problem, z)
+        if not problem.window or problem.spiked(summit.z) or problem.plain_terms(summit.z).sum() > plain - _REFUTED:
+            return summit
+        problem.use(None, 0.0)
+    problem.smooth(True)
+    return problem.ascend(z)
 
 
 def _start(problem: Problem) -> np.ndarray:
@@ -223,16 +237,12 @@ def _report(problem: Problem, summit: Summit, names: list[str]) -> tuple[Fit, li
         if problem.spiked(z):
             notes.append("They enter the log likelihood with the mean density over that range.")
         else:
-            terms = candidate.log_density(x)
+            terms = problem.plain_terms(z)
     if blur := problem.blur:
         problem.smooth(False)
-        (plain,) = problem([z])
-        terms = terms if plain is None else plain
-        if problem.jagged(z):
-            notes.append(
-                "The density has a faint pole, which would make the likelihood infinite on any observation, so it "
-                f"was blurred over {blur:.3g} in the search."
-            )
+        with suppress(ArithmeticError):
+            terms = terms if problem.spiked(z) else problem.plain_terms(z)
+        notes.append(f"The density was blurred over {blur:.3g} in the search, so that no observation drew its peak.")
     total = float(terms.sum())
     result = Fit(
         params={name: params[name] for name in names},

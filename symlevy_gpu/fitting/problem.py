@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..backend import AccuracyError
 from ..families import stable, stable_shift
 from ..measure.model import Model
 from ..process import LevyProcess, require_process
@@ -149,9 +150,13 @@ class Problem:
         return terms
 
     def at(self, z: np.ndarray) -> Candidate:
-        (candidate,) = self.candidates([z])
-        assert candidate is not None
+        if (candidate := self.candidates([z])[0]) is None:
+            raise AccuracyError(f"the density cannot be computed at {self.params(z)}; pass other values in start")
         return candidate
+
+    def plain_terms(self, z: np.ndarray) -> np.ndarray:
+        """With no window."""
+        return self.at(z).log_density(self.data - self.loc(z))
 
     def spiked(self, z: np.ndarray) -> bool:
         """Whether the law has a pole, an atom, or a peak that is collapsing onto tied observations."""
