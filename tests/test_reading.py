@@ -117,13 +117,23 @@ def test_standard_input_and_a_series_with_no_name(monkeypatch):
     assert "row 4: the date '2020-01-02' is in row 3 too" in found.notes[0]
 
 
-def test_a_long_file_is_read_like_a_short_one(tmp_path):
+@pytest.mark.parametrize("reader", ["numpy", "pyarrow"])
+def test_a_long_file_is_read_like_a_short_one(tmp_path, monkeypatch, reader):
+    monkeypatch.setattr("symlevy_gpu.reading.body._BLOCK", 2**17)
+    monkeypatch.setattr("symlevy_gpu.reading.body._LONG", 0 if reader == "pyarrow" else np.inf)
     prices, times = np.linspace(100, 200, 60_000), np.datetime64("2020-01-01T00:00:00") + 60 * np.arange(60_000)
     rows = [f"{time},{price!r},7" for time, price in zip(times.astype(str), prices.tolist(), strict=True)][::-1]
     rows[40_000:40_000] = ["", "2019-01-01T00:00:00,n/a,7"]
+    rows.insert(20_000, "2019-01-02T00:00:00,NA,7")
     np.testing.assert_array_equal(
         returns(tmp_path, "\n".join(["Date,Close,Volume", *rows, "Source: us"])), np.diff(np.log(prices))
     )
     rows[50_000] += ",8"
     with pytest.raises(ValueError, match="row 50002: it has 4 cell"):
         returns(tmp_path, "\n".join(["Date,Close,Volume", *rows]))
+
+
+@pytest.mark.parametrize("name", [*SAME, *LAYOUTS])
+def test_pyarrow_reads_what_numpy_does(tmp_path, monkeypatch, name):
+    monkeypatch.setattr("symlevy_gpu.reading.body._LONG", 0)
+    np.testing.assert_array_equal(returns(tmp_path, (SAME | LAYOUTS)[name]), np.diff(np.log(PRICES)))

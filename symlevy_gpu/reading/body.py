@@ -1,22 +1,24 @@
-"""The rows of a text table, in blocks. NumPy's compiled reader takes every block that is regular."""
+"""The rows of a text table, in blocks. A compiled reader, pyarrow's or NumPy's, takes every regular one."""
 
 from __future__ import annotations
 
 import csv
 import itertools
 import warnings
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
 
 import numpy as np
 
 from ..backend import progress
-from . import layout, numbers
+from ..backend.threads import get_num_threads, run_each
+from . import arrow, layout, numbers
 from .layout import Layout
 from .source import Source
 from .table import key
 
 _BLOCK = 2**20  # characters
+_LONG = 2**22  # bytes of a file from which pyarrow repays the time to import it
 _WIDEST = 48  # characters of a cell that the compiled reader keeps
 _FEW = 64  # lines that are not worth halving again
 
@@ -26,17 +28,33 @@ class Body:
         self._source, self._encoding, self._layout, self._notes = source, encoding, found, notes
         self._width, self._has_hash = len(found.header), True
 
-    def _blocks(self) -> Iterator[list[str]]:
+    def _blocks(self) -> Generator[str]:
         with self._source.text(self._encoding) as text:
             for _ in itertools.islice(text, self._layout.first_line - 1):
                 pass
             while block := text.read(_BLOCK) + text.readline():
-                if block.count('"') % 2:  # a quoted cell runs on
+                if '"' in block and block.count('"') % 2:  # a quoted cell runs on
                     block += text.readline()
-                self._has_hash = "#" in block
-                lines = block.removesuffix("\n").split("\n")
                 progress.report(min(self._source.file.tell(), self._source.size) >> 20, (self._source.size >> 20) + 1)
-                yield lines
+                yield block
+
+    def _by_arrow(self, block: str, wanted: dict[int, bool]) -> list[np.ndarray] | None:
+        comments = "#" in block and (block[0] == "#" or "\n#" in block)
+        if self._source.size < _LONG or self._layout.spare or comments:
+            return None
+        if not (columns := arrow.columns_of(block, self._layout.delimiter, self._width, wanted, _WIDEST)):
+            return None
+        # A row with no value might be a title or a footer, unless it has a date.
+        values, labels = ([each for each in columns if each.dtype.kind == kind] for kind in "fU")
+        gaps = np.flatnonzero(np.isnan(values).all(axis=0)) if values else np.arange(len(labels[0]))
+        return columns if not (labels and gaps.size) or self._all_data([each[gaps] for each in labels]) else None
+
+    def _tried(self, wanted: dict[int, bool]) -> Iterator[tuple[str, list[np.ndarray] | None]]:
+        """Each block, with its columns if pyarrow can read it. A few are read at once, in threads."""
+        blocks = self._blocks()
+        with closing(blocks):
+            while wave := list(itertools.islice(blocks, 4 * get_num_threads())):
+                yield from zip(wave, run_each(lambda block: self._by_arrow(block, wanted), wave), strict=True)
 
     def _compiled(self, lines: list[str], wanted: dict[int, bool]) -> list[np.ndarray] | None:
         """None unless every line is a row of the right width, with a number wherever one is wanted."""
@@ -87,8 +105,12 @@ class Body:
         self._ended = 0
         parts: list[list[np.ndarray]] = []
         start = self._layout.first_line
-        for lines in self._blocks():
-            parts += self._read(lines, start, wanted)
+        for block, columns in self._tried(wanted):
+            if columns and not self._words:
+                parts.append([np.arange(start, start := start + len(columns[0])), *columns])
+                continue
+            self._has_hash = "#" in block
+            parts += self._read(lines := block.removesuffix("\n").split("\n"), start, wanted)
             start += len(lines)
             if self._ended:
                 break

@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ..backend.memory import slices
+from ..backend.threads import run_each
 from . import numbers
 
 # The words that name a column of times, from the longest unit to the shortest.
@@ -131,11 +132,20 @@ def _same_shape(cells: np.ndarray) -> np.ndarray | None:
     """The characters, with a row for each place, if all cells differ only in their digits."""
     wide = np.ascontiguousarray(cells).view(np.uint32).reshape(len(cells), -1)
     codes = np.empty(wide.shape[::-1], np.uint8)
-    for rows in slices(len(wide), 2**13):
+
+    def narrow(rows: slice) -> None:
         codes[:, rows] = np.minimum(wide[rows], 255).astype(np.uint8).T
+
+    run_each(narrow, slices(len(wide), 2**13))
     digits = (codes[:, 0] - np.uint8(48)) < 10
     low, high = codes.min(axis=1), codes.max(axis=1)
     return codes if np.where(digits, (low >= 48) & (high < 58), low == high).all() else None
+
+
+def _days_before(months: np.ndarray) -> np.ndarray:
+    """Both are counted from 1970. The calendar is slow, so each month in the range is looked up once."""
+    first = months.min()
+    return np.arange(first, months.max() + 1).astype("M8[M]").astype("M8[D]").astype(np.int64)[months - first]
 
 
 def _by_fields(cells: np.ndarray) -> list[np.ndarray]:
@@ -165,7 +175,7 @@ def _by_fields(cells: np.ndarray) -> list[np.ndarray]:
     clock = clock - (int(shape[9] + "1") * (3600 * field(10) + 60 * field(11)) if shape[9] else 0)
     orders = [(first, second, third)] if len(shape[1]) == 4 else [(third, second, first), (third, first, second)]
     return [
-        ((12 * (year - 1970) + month - 1).astype("M8[M]").astype("M8[D]").astype(np.int64) + day - 1) * 86400.0 + clock
+        (_days_before(12 * (year - 1970) + month - 1) + day - 1) * 86400.0 + clock
         for year, month, day in orders
         if month.min() >= 1 and month.max() <= 12 and day.min() >= 1 and day.max() <= 31
     ]
