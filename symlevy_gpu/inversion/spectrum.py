@@ -19,7 +19,7 @@ from ..transforms.log_grid import mantissas, starts
 from .plan import Plan
 from .request import Request
 
-_LEAST_LOG = -700.0  # below it, exp is about to underflow
+_LEAST_LOG = -746.0  # below it, exp gives 0
 _OVERFLOW = 1e100  # squares are held below this; the spectrum is long dead there
 
 
@@ -49,7 +49,8 @@ class Spectrum:
 
 def _exp(xp: Any, logs: Array) -> Array:
     """NumPy's exp is four times slower where it underflows, as it does in much of a spectrum."""
-    return xp.where(logs < _LEAST_LOG, 0.0, xp.exp(xp.maximum(logs, _LEAST_LOG)))
+    dead = logs < _LEAST_LOG
+    return xp.where(dead, 0.0, xp.exp(xp.where(dead, 0.0, logs)))
 
 
 def less_reference(
