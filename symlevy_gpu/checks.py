@@ -35,6 +35,8 @@ def positive(values: Any, name: str, *, or_zero: bool = False) -> np.ndarray:
     """Finite positive numbers of any shape, as a fresh host array."""
     if type(values) in (int, float) and 0 < values < 1e300:
         return np.array(float(values))
+    if type(values) is list and all(type(each) in (int, float) and 0 < each < 1e300 for each in values):
+        return np.array(values, float)
     if or_zero:
         return np.array(bounded(HOST, values, name, "0 or more", lambda array: array >= 0))
     return np.array(bounded(HOST, values, name, "positive", lambda array: array > 0))

@@ -73,7 +73,7 @@ class Job:
         rows = processes * times.size
         memory.require(backend, 8 * count * (rows + converted), f"a result of {rows} x {count} values")
         self.x = backend.real(x, "x")
-        self._flat = backend.xp.reshape(self.x, (-1,))
+        self._flat = backend.reshape(self.x, (-1,))
         self._points = Points.of(self._flat)
         self.p, self.error, self.atom = backend.empty((rows, count)), np.empty(rows), np.empty(rows)
 
@@ -130,5 +130,5 @@ class Job:
     def solution(self, leading: tuple[int, ...]) -> Solution:
         backend, shape = self.backend, (*leading, *self.times.shape)
         error, atom = (backend.asarray(each.reshape(shape)) for each in (self.error, self.atom))
-        p = backend.xp.reshape(self.p, (*shape, *self.x.shape))
+        p = backend.reshape(self.p, (*shape, *self.x.shape))
         return Solution(self.x, backend.asarray(self.times), p, error, atom)

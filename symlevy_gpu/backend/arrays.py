@@ -78,6 +78,10 @@ class Backend:
             return np.empty(shape, dtype)
         return self.xp.empty(shape, dtype=self.xp.float64 if dtype is None else dtype, device=self.device)
 
+    def reshape(self, values: Array, shape: tuple[int, ...]) -> Array:
+        """As ``xp.reshape``, whose layers take ten times as long as NumPy's own method."""
+        return values.reshape(shape) if self.is_numpy else self.xp.reshape(values, shape)
+
     def to_complex(self, values: Array) -> Array:
         return self.xp.astype(values, self.xp.complex128, copy=False)
 

@@ -10,9 +10,9 @@ T = TypeVar("T")
 
 class cached_property(Generic[T]):
     def __init__(self, function: Callable[[Any], T]) -> None:
-        self._function, self.__doc__ = function, function.__doc__
+        self._function, self._name, self.__doc__ = function, function.__name__, function.__doc__
 
     def __get__(self, instance: Any, owner: Any = None) -> T:
         if instance is None:
             return self  # type: ignore[return-value]
-        return vars(instance).setdefault(self._function.__name__, self._function(instance))
+        return instance.__dict__.setdefault(self._name, self._function(instance))

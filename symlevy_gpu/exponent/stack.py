@@ -63,7 +63,8 @@ class Stack:
         self.below = self._closure_below()
         self._moments = log_grid.moments(HOST, self.rates)
         self._moments[:, 0] += self.below
-        masses = self._padded(self.by_model(self._moments[..., 0]))
+        self._totals = self.by_model(self._moments)
+        masses = self._padded(self._totals[..., 0])
         beyond = self.by_model(self._closure_above()[:, None])
         self._above, self._under = onwards(masses) + beyond, before(masses)
         self._velocity = self._underflown = np.zeros(masses.shape)
@@ -74,6 +75,8 @@ class Stack:
 
     def by_model(self, values: np.ndarray, *, odd: bool = False) -> np.ndarray:
         """The sum, or the difference, over the right and the left of each model."""
+        if not self.skewed and len(self.sides) == len(self.models):
+            return values * (0.0 if odd else 2.0)
         values = (values.T * (self._signs if odd else self._weights)).T
         if len(self.sides) == len(self.models):
             return values
@@ -178,19 +181,20 @@ class Stack:
 
     @cached_property
     def outline(self) -> Outline:
-        variance = variance_before(self._padded(self.by_model(self._moments[..., 2])))
+        variance = variance_before(self._padded(self._totals[..., 2]))
         spread = self._above + variance / 2
         forgets = _FORGETS + self.resolution.bit_length()
         # At the start of the octave w y < 1/2, where 1 - cos(w y) > 0.48 (w y)^2.
         # From 1/2 to 4 it is above 0.12. Further on, a rate that the grid follows is too broad to fit in its valleys.
         broad = self._above - shifted(self._above, 2, 0.0) + shifted(self._above, 1 + self.resolution.bit_length(), 0.0)
         decay = 0.12 * variance + np.maximum(0.08 * broad, shifted(self._above, forgets, 0.0))
-        remnant = shifted(self._under, forgets, self._under[:, -1:] + self._above[:, -1:])
+        remnant, rough, rough_remnant = np.zeros((3, *spread.shape))
+        if any(model.atom_rate < math.inf or model.rough or model.known for model in self.models):
+            remnant = shifted(self._under, forgets, self._under[:, -1:] + self._above[:, -1:])
         w, velocity = 1 / starts(self.jumps), self._velocity.copy()
         rounding = ROUNDING * spread
         if self.skewed:
             rounding += ROUNDING / 2 * w * self.by_model(np.abs(self._side_velocities * self._signs[:, None]))
-        rough, rough_remnant = np.zeros((2, *spread.shape))
         if np.count_nonzero(self.roughness):
             own = self._padded(self.by_model(self.roughness)) * _SHARE
             rough = onwards(own) + variance_before(own)
@@ -241,9 +245,7 @@ class Stack:
     def constants(self, octaves: range, *, oscillating: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """By model and by octave of w: what turns `values` into Re psi, or Re psi + activity; and the velocity."""
         columns = slice(-octaves.stop - self.jumps.start, -octaves.start - self.jumps.start)
-        above, under, velocity = (
-            each[:, columns][:, ::-1].copy() for each in (self._above, self._under, self._velocity)
-        )
+        above, under, velocity = np.array([self._above, self._under, self._velocity])[:, :, columns][:, :, ::-1]
         for row, model in enumerate(self.models):
             if model.rough:
                 (under if oscillating else above)[row] += sum(each.mass for each in model.rough)
@@ -253,13 +255,12 @@ class Stack:
 
     def values(self, backend: Backend, octaves: range, resolution: int, *, oscillating: bool) -> Array:
         """The transforms, by part, model, octave and point. Unless ``oscillating``, rough pieces only lose mass."""
-        kinds = (False, True)[: 1 + self.skewed]
         needed = log_grid.band(octaves, self.resolution)
         inside = log_grid.padded(HOST, self.rates, self.jumps.start, needed)
-        samples, moments = (
-            np.array([self.by_model(each, odd=odd) for odd in kinds]) if self.skewed else self.by_model(each)[None]
-            for each in (inside, self._moments)
-        )
+        samples, moments = self.by_model(inside)[None], self._totals[None]
+        if self.skewed:
+            samples = np.concatenate([samples, self.by_model(inside, odd=True)[None]])
+            moments = np.concatenate([moments, self.by_model(self._moments, odd=True)[None]])
         values = log_grid.transform(backend, samples, moments, self.jumps.start, octaves, resolution, compensated=True)
         if not any(model.known or (model.rough and oscillating) for model in self.models):
             return values if self.even or self.skewed else backend.xp.concat([values, backend.xp.zeros_like(values)])
@@ -271,5 +272,5 @@ class Stack:
                 own = known(w) - 1j * known.drift * w
                 added[row] += np.where(np.isfinite(own), own, -1e290 * (w > 1))
         total = backend.asarray(np.stack([added.real, added.imag])[: 2 - self.even])
-        total[: len(kinds), ...] += values
+        total[: len(samples), ...] += values
         return total

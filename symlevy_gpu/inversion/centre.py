@@ -43,7 +43,7 @@ def taylor_series(plan: Plan, masses: np.ndarray, moments: np.ndarray, sides: in
     if not plan.whole.any():
         return np.zeros((masses.size, sides, ORDERS))
     weights = _taylor_weights(range(frequencies.start + first, frequencies.stop + first))
-    cosine, *sine = np.einsum("prok,pok->prk", moments, weights[: len(moments)])[:, :, None, :]
+    cosine, *sine = np.add.reduce(moments * weights[: len(moments), None], axis=2, keepdims=True)
     widths = np.where(masses > 0, plan.widths, 0.0)
     gaussian = np.ldexp(widths, first)[:, None] ** _ORDERS * (masses if tail else masses * widths)[:, None]
     series = cosine + gaussian[:, None, :] * _gaussian_series(tail)[:sides]

@@ -95,7 +95,7 @@ def _refined(
         return [_banded(backend, stack, request, plan, rows, 0.0)]
     where = backend if rows.size >= _DEVICE_ROWS else HOST
     samples = spectrum(where, stack, request, plan, resolution)
-    part = tabulate(where, samples, plan, tail=request.tail)
+    part = tabulate(where, samples, plan, tail=request.tail, hollow=plan.hollow)
     inverse, shares = _inverse(stack, request, plan, rows, part, part.shares), part.shares
     if request.with_tail:
         inverse = replace(

@@ -103,7 +103,7 @@ class Inverse:
 
     @cached_property
     def _bounded(self) -> bool:
-        return bool(np.isfinite(self.support).any())
+        return bool(np.count_nonzero(np.isfinite(self.support)))
 
     @staticmethod
     def _by_point(backend: Backend, values: np.ndarray, labels: Array | None) -> Array:

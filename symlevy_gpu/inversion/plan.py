@@ -48,6 +48,8 @@ class Plan:
         Whether the tables are 0 beyond their last octave, and not unknown.
     too_near
         Whether a point is nearer to a centre than any table can go.
+    hollow
+        Whether no point lies between a centre and the first octave.
     """
 
     frequencies: range
@@ -61,6 +63,7 @@ class Plan:
     at_centre: np.ndarray
     ends_at_zero: bool
     too_near: bool = False
+    hollow: bool = False
 
     @cached_property
     def masses(self) -> np.ndarray:
@@ -74,9 +77,9 @@ class Plan:
 
 def _first(holds: np.ndarray) -> np.ndarray:
     """The first column in each row that holds, or one past the last."""
-    first = holds.argmax(axis=1)
-    first[(first == 0) > holds[:, 0]] = holds.shape[1]
-    return first
+    padded = np.ones((len(holds), holds.shape[1] + 1), bool)
+    padded[:, :-1] = holds
+    return padded.argmax(axis=1)
 
 
 def _distances(points: Points, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -204,6 +207,7 @@ def _plan(stack: Stack, request: Request, depth: int) -> tuple[Plan, range]:
         at_centre,
         points.complete,
         too_near,
+        points.complete and points.values is not None and not (too_near or np.count_nonzero(hit)),
     )
     # An end that the outline did not reach is sought further out.
     lower = low - (max(64, count) if low <= first or rows.bulk.min() == 0 else 0)

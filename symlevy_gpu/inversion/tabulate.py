@@ -21,7 +21,7 @@ from ..kernels import COLUMNS, Table
 from ..kernels.table import LOWER, UPPER
 from ..transforms import log_grid
 from ..transforms.interpolation import octave_panels, panels_per_octave, subdivision
-from ..transforms.log_grid import PER_OCTAVE, band_stop, mantissas, starts
+from ..transforms.log_grid import ORDERS, PER_OCTAVE, band_stop, mantissas, starts
 from .centre import level_values, taylor_series, values_at_centre
 from .part import CAUSES, CENTRE, ENDS, MEASURE, OSCILLATION, PANEL_ROUNDING, RANGE, ROUNDING, Part
 from .plan import Plan
@@ -57,9 +57,10 @@ def _reaches(resolution: int, least_sum: int, frequencies: int, distances: int) 
 class _Transform:
     """The samples under the integrals: the cosine part, the sine part, or both."""
 
-    def __init__(self, backend: Backend, spectrum: Spectrum, plan: Plan, tail: bool) -> None:
+    def __init__(self, backend: Backend, spectrum: Spectrum, plan: Plan, tail: bool, hollow: bool) -> None:
         xp, real, imag = backend.xp, spectrum.real, spectrum.imag
         self.backend, self.spectrum, self.plan, self.tail = backend, spectrum, plan, tail
+        self.hollow = hollow
         self.resolution = real.shape[-1] // PER_OCTAVE
         self.grid = constant(backend, mantissas, self.resolution)
         self.odd = tail and imag is None
@@ -88,6 +89,8 @@ class _Transform:
         return xp.stack([parts[0, ...] + parts[1, ...], parts[0, ...] - parts[1, ...]], axis=1)
 
     def series(self) -> np.ndarray:
+        if self.hollow:
+            return np.full((len(self.heights), self.samples.shape[0], ORDERS), np.nan)
         moments = np.concatenate([np.zeros(self.moments.shape), self.moments]) if self.odd else self.moments
         return taylor_series(self.plan, self.spectrum.masses, moments, self.samples.shape[0], tail=self.tail)
 
@@ -140,9 +143,11 @@ def _beyond(known: bool) -> np.ndarray:
     return np.append(0.0 if known else np.nan, np.zeros(COLUMNS - 1))
 
 
-def tabulate(backend: Backend, spectrum: Spectrum, plan: Plan, *, tail: bool, signed: bool = False) -> Part:
-    """A ``signed`` result is not kept from going below 0."""
-    transform, whole = _Transform(backend, spectrum, plan, tail), plan.whole.all()
+def tabulate(
+    backend: Backend, spectrum: Spectrum, plan: Plan, *, tail: bool, signed: bool = False, hollow: bool = False
+) -> Part:
+    """A ``signed`` result is not kept from going below 0. A ``hollow`` one is not known before its first octave."""
+    transform, whole = _Transform(backend, spectrum, plan, tail, hollow), plan.whole.all()
     by_cause, errors, rough = transform.errors()
     cosine_sums = transform.moments[0, ..., 0] * (not transform.odd)
     at_centre, peaks = cosine_sums.sum(axis=1) / math.pi, _LEAST_PEAK * plan.masses * plan.widths

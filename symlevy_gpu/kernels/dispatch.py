@@ -25,7 +25,8 @@ _SECONDS_PER_POINT = 60e-9
 _TOO_SMALL_TO_COUNT = 2e-3
 
 _choice: ContextVar[str | None] = ContextVar("kernels", default=None)
-_forgone_seconds = 0.0
+_forgone_seconds, _default = 0.0, ""
+_JIT = f"{__package__}.jit"
 
 
 @contextmanager
@@ -42,7 +43,7 @@ def use_kernels(name: str) -> Iterator[None]:
 def why_no_numba() -> str | None:
     """What keeps the Numba kernels from loading, or None. Asking loads them."""
     try:
-        importlib.import_module(".jit", __package__)
+        importlib.import_module(_JIT)
     except ImportError as error:
         return f"Numba does not load ({error}); install the fast extra"
     return None
@@ -50,15 +51,17 @@ def why_no_numba() -> str | None:
 
 def _kernels(backend: Backend, saving: float) -> Any:
     """Numba is loaded once the time that it would have saved, this job included, pays for loading it."""
-    global _forgone_seconds
-    choice = _choice.get() or os.environ.get("SYMLEVY_KERNELS") or "auto"
-    if choice not in ("auto", "portable", "numba"):
+    global _forgone_seconds, _default
+    if saving or not _default:  # a kernel that saves nothing may take less time than reading the environment does
+        _default = os.environ.get("SYMLEVY_KERNELS") or "auto"
+    if (choice := _choice.get() or _default) not in ("auto", "portable", "numba"):
+        _default = ""
         raise ValueError(f"SYMLEVY_KERNELS must be auto, portable or numba, not {choice!r}")
     if choice == "portable" or not (backend.is_numpy or backend.is_cupy):
         return portable
     if backend.is_cupy:
         return gpu
-    if choice == "auto" and f"{__package__}.jit" not in sys.modules:
+    if choice == "auto" and _JIT not in sys.modules:
         _forgone_seconds += saving if saving > _TOO_SMALL_TO_COUNT else 0.0
         if _forgone_seconds < _LOAD_SECONDS:
             return portable
@@ -66,7 +69,7 @@ def _kernels(backend: Backend, saving: float) -> Any:
         if choice == "numba":
             raise BackendError(reason)
         return portable
-    return sys.modules[f"{__package__}.jit"]
+    return sys.modules[_JIT]
 
 
 def spread(

@@ -39,8 +39,10 @@ def _is_another_side(mu: Callable[[Any], Any], cutoff: float) -> bool:
         far = _values(mu, _FAR).tolist()
         if not (min(far) >= 0 and sum(far) < np.inf):
             return False
-    y = _TRIAL[cutoff > _TRIAL]
+    y = _TRIAL[: _TRIAL.searchsorted(cutoff)]
     left, right = _values(mu, -y), _values(mu, y)
+    if left.tobytes() == right.tobytes():
+        return False
     if not (np.all((left >= 0) & (left < np.inf)) and np.any(np.abs(left - right) > 1e-6 * (left + right))):
         return False
     if abs(left[0] - right[0]) > 1e-3 * (left[0] + right[0]):  # two formulas meet at 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,17 @@ from .ends import HUGE, End
 from .light_tail import LightTail, light_tail
 
 _SHARP_POWER = -4.0  # the index below which a tempered power is too narrow a bump for resolution 1 to be taken on trust
+
+
+@lru_cache(maxsize=16)
+def _powers(
+    index: float, origin: int, octaves: range, resolution: int, mantissa: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """A row and a column whose product is (y / (mantissa 2^origin))^-index on the grid."""
+    factors = (
+        starts(octaves) ** -index if origin == 0 else (np.sqrt(starts(octaves)) / 2 ** (origin / 2)) ** (-2 * index)
+    )
+    return (mantissas(resolution) / mantissa) ** -index, np.minimum(factors, HUGE)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,13 +98,8 @@ class Profile:
     def _power_law(self, end: End, place: int, octaves: range, resolution: int) -> np.ndarray:
         """Continued from the first sample (``place`` = 0) or the last (-1)."""
         origin = self.octaves[place]
-        first = self.rates[place, place] * (mantissas(resolution) / mantissas(self.resolution)[place]) ** -end.index
-        factors = (
-            starts(octaves) ** -end.index
-            if origin == 0
-            else (np.sqrt(starts(octaves)) / 2 ** (origin / 2)) ** (-2 * end.index)
-        )
-        rates = np.minimum(factors, HUGE)[:, None] * first
+        within, factors = _powers(end.index, origin, octaves, resolution, mantissas(self.resolution)[place])
+        rates = factors * (self.rates[place, place] * within)
         return rates if max(rates[0, 0], rates[-1, -1]) < HUGE else np.minimum(rates, HUGE)
 
     def _fill(self, rates: np.ndarray, octaves: range, resolution: int) -> None:

@@ -103,7 +103,7 @@ def _uniform_series() -> np.ndarray:
 
 def _as_panels(backend: Backend, series: Array) -> Array:
     """In two steps: one matrix from samples to monomials would magnify their rounding ten million times."""
-    series = backend.xp.reshape(series, (*series.shape[:-2], -1, DEGREE + 1))
+    series = backend.reshape(series, (*series.shape[:-2], -1, DEGREE + 1))
     return product(backend, series, constant(backend, monomials))
 
 

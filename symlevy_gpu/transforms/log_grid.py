@@ -136,7 +136,7 @@ def moments(backend: Backend, samples: Array) -> np.ndarray:
 
 def block_roughness(backend: Backend, samples: Array) -> np.ndarray:
     """On the host: the largest high-order difference in each block of ``PER_OCTAVE`` samples but the last."""
-    rows = backend.xp.reshape(samples, (*samples.shape[:-2], -1))
+    rows = backend.reshape(samples, (*samples.shape[:-2], -1))
     blocks = rows.shape[-1] // PER_OCTAVE - 1
     return largest_differences(backend, rows, _DIFFERENCE, PER_OCTAVE, blocks) / _unit_jump(_DIFFERENCE)
 
@@ -180,7 +180,7 @@ def _sums_below(moments: np.ndarray, first: int, wanted: range) -> np.ndarray:
 def padded(backend: Backend, samples: Array, first: int, wanted: range) -> Array:
     """The wanted octaves of samples that start at ``first`` and are 0 elsewhere."""
     count = samples.shape[-2]
-    start, stop = (min(max(each - first, 0), count) for each in (wanted.start, wanted.stop))
+    start, stop = min(max(wanted.start - first, 0), count), min(max(wanted.stop - first, 0), count)
     if stop - start == len(wanted):
         return samples[..., start:stop, :]
     result = backend.zeros((*samples.shape[:-2], len(wanted), samples.shape[-1]))
