@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from . import checks
 from .backend import AccuracyError, Backend, memory, progress, resolve
 from .backend.arrays import to_host
 from .backend.special import put
+from .backend.threads import warm_up
 from .inversion import Inverse, Points, Request, invert
 from .measure.model import Model
 from .process import LevyProcess, require_process
@@ -58,6 +60,8 @@ def solve(process: LevyProcess, t: Any, x: Any, tol: float = 1e-10, backend: Any
     device = resolve(backend, x, t)
     with device.active():
         job = Job(device, times, x, tol)
+        if device.is_numpy:
+            job.before_writing = warm_up(job.p)
         for _, error in job.fill([process._model(device)], [0]):
             raise error
         return job.solution(())
@@ -76,6 +80,7 @@ class Job:
         self._flat = backend.reshape(self.x, (-1,))
         self._points = Points.of(self._flat)
         self.p, self.error, self.atom = backend.empty((rows, count)), np.empty(rows), np.empty(rows)
+        self.before_writing: Callable[[], object] = lambda: None
 
     def fill(self, models: list[Model], indices: list[int]) -> list[tuple[int, AccuracyError]]:
         """Write the densities of the processes with these indices, and return those that miss the tolerance."""
@@ -101,6 +106,7 @@ class Job:
 
     def _write(self, inverse: Inverse, rows: np.ndarray) -> bool:
         """Whether any value is left unknown."""
+        self.before_writing()
         if rows[-1] - rows[0] + 1 == rows.size:
             unknown = inverse(self.backend, self._flat, self.p[int(rows[0]) : int(rows[-1]) + 1, :])[1]
         else:

@@ -271,3 +271,8 @@ def test_rounding_below_zero_is_no_fault():
 def test_a_point_too_near_a_pole_is_refused():
     with pytest.raises(sl.AccuracyError, match="leave those points out"):
         sl.solve(VG, 0.25, 1e-310)
+
+
+def test_a_result_large_enough_for_threads_is_written_whole():
+    x = np.linspace(-5, 5, 2**21 + 1)
+    np.testing.assert_allclose(sl.solve(sl.stable(1), 1, x).p, 1 / (np.pi * (1 + x * x)), rtol=1e-10)

@@ -15,6 +15,7 @@ import numpy as np
 
 T = TypeVar("T")
 R = TypeVar("R")
+_PAGE, _WORTH_WARMING = 512, 2**20  # floats
 _requested: int | None = None
 _blas_limit: int | None = None
 # The functions that get and set the thread count, in NumPy's wheels, in a system's OpenBLAS, and in MKL.
@@ -100,3 +101,15 @@ def run_each(
             if not helper.cancel():
                 helper.result()
     return [results[index] for index in range(len(items))]
+
+
+def warm_up(values: np.ndarray) -> Callable[[], object]:
+    """Let another thread map the pages of a new contiguous array, while this one plans what to write there.
+
+    Call the result before writing. Mapping takes a quarter as long as evaluating a table does.
+    """
+    if values.size < _WORTH_WARMING or get_num_threads() == 1:
+        return lambda: None
+    pages = values.reshape(-1)[: 4 * _WORTH_WARMING : _PAGE]  # more would outlast the planning
+    helper = _pool(get_num_threads(), os.getpid()).submit(np.copyto, pages, np.zeros(pages.size))
+    return lambda: helper.cancel() or helper.result()
