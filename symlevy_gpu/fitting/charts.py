@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from scipy import special
 
 from .. import families
+from .parameters import Axis, axis_of
 from .starts import Hint, Sketch
 
 GAUSSIAN, ONE_SIDED = "Gaussian", "one-sided"
@@ -37,6 +38,14 @@ class Chart:
 
     coordinates: tuple[Coordinate, ...]
     parameters: Callable[..., Parameters]
+
+    @property
+    def axes(self) -> list[Axis]:
+        return [axis_of(f"{k}", each.hint, None, (-math.inf, math.inf)) for k, each in enumerate(self.coordinates)]
+
+    @property
+    def tied(self) -> list[str]:
+        return [each.parameter for each in self.coordinates]
 
 
 def _spread(data: Sketch, parameter: str, share: float = 1.0) -> Coordinate:

@@ -16,7 +16,7 @@ from ..backend import HOST
 from ..process import LevyProcess
 from .ascent import Summit, covariance
 from .charts import CHARTS, GAUSSIAN
-from .parameters import arrange, axis_of
+from .parameters import arrange
 from .problem import Problem
 from .result import Fit, FitWarning
 from .starts import Sketch
@@ -24,7 +24,6 @@ from .starts import Sketch
 _MOST_WINDOWS = 12
 _MISPLACED = 10.0  # the loss of log likelihood from which a window does not suit the data
 _REFUTED = 2.0  # likewise, of the plain likelihood, by the estimate that a window gave; empirical
-_NO_LIMITS = -np.inf, np.inf
 _VAGUE = 5.0  # the standard error of a coordinate, all of which are of order 1, that leaves it undetermined
 _TIED = 1e-3  # log likelihoods this close are not told apart
 
@@ -163,9 +162,7 @@ def fit(
         named = {*(start or ()), *(fixed or ()), *(bounds or ())}
         chart = CHARTS[family](sketch) if family in CHARTS and named <= {"parameterization"} else None
         if chart:
-            axes = [axis_of(f"{k}", each.hint, None, _NO_LIMITS) for k, each in enumerate(chart.coordinates)] + axes[
-                -1:
-            ]
+            axes = [*chart.axes, axes[-1]]
         problem = Problem(family, data, dt, held, axes, chart, anchored="loc" not in named)
         result, troubles = _report(problem, _maximise(problem, _start(problem)), names)
     if troubles:
@@ -208,7 +205,7 @@ def _report(problem: Problem, summit: Summit, names: list[str]) -> tuple[Fit, li
     candidate, x = problem.at(z), problem.data - loc
     tied = [axis.name for axis in problem.axes]
     if problem.chart:
-        tied[:-1] = [each.parameter for each in problem.chart.coordinates]
+        tied[:-1] = problem.chart.tied
     on_bound = (z == problem.box[0]) | (z == problem.box[1])
     at_bounds = tuple(dict.fromkeys(name for name, bound in zip(tied, on_bound, strict=True) if bound))
     summit.free &= ~on_bound

@@ -15,7 +15,7 @@ from ..backend.errors import warn
 from ..families import stable
 from ..fitting import FitWarning
 from ..fitting.charts import CHARTS
-from ..fitting.parameters import arrange, axis_of
+from ..fitting.parameters import arrange
 from ..fitting.result import aligned
 from ..fitting.starts import Sketch
 from ..process import LevyProcess
@@ -146,10 +146,7 @@ class _Search:
         self._chart = CHARTS[family](sketch) if family in CHARTS and not (start or fixed or bounds) else None
         self.tied = [axis.name for axis in self.axes]
         if self._chart:
-            self.axes = [
-                axis_of(f"{k}", each.hint, None, (-np.inf, np.inf)) for k, each in enumerate(self._chart.coordinates)
-            ]
-            self.tied = [each.parameter for each in self._chart.coordinates]
+            self.axes, self.tied = self._chart.axes, self._chart.tied
         if not self.axes:
             raise ValueError("every parameter is fixed, so there is nothing to calibrate")
         self.start, *self.box = np.array(
