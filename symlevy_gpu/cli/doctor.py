@@ -30,7 +30,7 @@ _VARIABLES = ("SYMLEVY_", "CUDA_VISIBLE_DEVICES", "CUPY_", "NUMBA_")
 _ALLOWED = 1e-11  # relative to the largest value
 
 
-def _ladder(backend: Backend, count: int) -> Job:
+def _solve(backend: Backend, count: int) -> Job:
     x = backend.asarray(np.linspace(-5, 5, count))
     return lambda: solve(cgmy(1, 2, 3, 1.2), [0.5, 1], x).p
 
@@ -88,7 +88,7 @@ def run(args: Namespace) -> int:
     if not cuda.why_unavailable():
         versions |= {"cupy, portable": (resolve("cupy"), "portable"), "cuda": (resolve("cupy"), "auto")}
     rows, faults = [], []
-    for check, make in (EXAMPLES | {"solve": _ladder, "solve_tanaka": _paper}).items():
+    for check, make in (EXAMPLES | {"solve": _solve, "solve_tanaka": _paper}).items():
         expected = np.array(np.nan)
         for version, (backend, kernels) in versions.items():
             try:

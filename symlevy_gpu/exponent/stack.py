@@ -29,7 +29,7 @@ from .rough_sums import rough_exponent
 
 _NO_JUMPS = Side(Profile(0, np.zeros((1, PER_OCTAVE)), End(-math.inf), End(math.inf), "", smooth=True), 0)
 _ORDERS = np.arange(ORDERS)
-ROUNDING = 3e-16  # of a transform, beside the mass and variance that enter it; empirical
+PSI_ROUNDING = 3e-16  # of a transform, beside the mass and variance that enter it; empirical
 _NOISE = 4e-15  # the roughness, beside their size, of samples that are right to rounding
 _SHARE = 1 / 8  # of a roughness that reaches the exponent, at most; empirical, on jumps, kinks and noise
 _FORGETS = 6  # octaves of w y after which a transform has forgotten jumps of size y, at resolution 1
@@ -192,9 +192,9 @@ class Stack:
         if any(model.atom_rate < math.inf or model.rough or model.known for model in self.models):
             remnant = shifted(self._under, forgets, self._under[:, -1:] + self._above[:, -1:])
         w, velocity = 1 / starts(self.jumps), self._velocity.copy()
-        rounding = ROUNDING * spread
+        rounding = PSI_ROUNDING * spread
         if self.skewed:
-            rounding += ROUNDING / 2 * w * self.by_model(np.abs(self._side_velocities * self._signs[:, None]))
+            rounding += PSI_ROUNDING / 2 * w * self.by_model(np.abs(self._side_velocities * self._signs[:, None]))
         if np.count_nonzero(self.roughness):
             own = self._padded(self.by_model(self.roughness)) * _SHARE
             rough = onwards(own) + variance_before(own)
@@ -224,7 +224,7 @@ class Stack:
             decay += np.maximum(0.12 * variance, pieces.mass - bound)
             remnant += bound
             velocity += 0 if model.mirrored else before(mean)[0]
-            rounding += 3 * ROUNDING * (own + w * before(np.abs(mean))[0])
+            rounding += 3 * PSI_ROUNDING * (own + w * before(np.abs(mean))[0])
             place, size = pieces.fault
             roughness += _SHARE * size * math.exp(min(pieces.tilt * place, 600)) * np.minimum(1, w * place) ** 2
         for known in model.known:
@@ -239,7 +239,7 @@ class Stack:
             decay += shifted(np.minimum.accumulate(own)[None, :], 2, 0.0)[0]
             remnant += known.activity if known.activity < math.inf else 0.0
             velocity += np.where(lost, 0, values.imag / w * math.sqrt(2) - known.drift)
-            rounding += 2 * ROUNDING * np.where(lost, 0, np.abs(values))
+            rounding += 2 * PSI_ROUNDING * np.where(lost, 0, np.abs(values))
         return added
 
     def constants(self, octaves: range, *, oscillating: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

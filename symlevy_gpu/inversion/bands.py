@@ -24,7 +24,7 @@ from ..transforms import FractionalFFT
 from ..transforms.interpolation import SAMPLES_PER_PANEL, TAPS, unclamped, uniform_panels
 from ..transforms.log_grid import BAND_START, points, starts
 from .harmonics import MOST_BREAKS, high_band, one_jump_curves, unresolved_beyond
-from .part import CAUSES, OSCILLATION, Part
+from .part import CAUSES, ENDS, MEASURE, OSCILLATION, ROUNDING, Part
 from .plan import Plan
 from .request import Request
 from .spectrum import Spectrum, less_reference, log_reference, spectrum
@@ -156,8 +156,10 @@ class _Job:
         columns = np.clip(np.frexp(w)[1] - 1 - outline.octaves.start, 0, len(outline.octaves) - 1)
         errors = np.zeros(len(CAUSES))
         random = weights * (size * self.t * outline.rounding[0, columns] + 4e-16 * np.abs(values))
-        errors[0] = 6 * math.sqrt(random @ random) + random.sum() / 8
-        errors[1:3] = [(weights * size * self.t) @ each[0, columns] for each in (outline.roughness, outline.closure)]
+        errors[ROUNDING] = 6 * math.sqrt(random @ random) + random.sum() / 8
+        errors[[MEASURE, ENDS]] = [
+            (weights * size * self.t) @ each[0, columns] for each in (outline.roughness, outline.closure)
+        ]
         whole = np.abs(fft.irfft(series.conj(), 4 * fft.next_fast_len(count))) * (2 * fft.next_fast_len(count))
         leak = float(whole[round(0.4 * whole.size) : round(0.6 * whole.size)].max())
 

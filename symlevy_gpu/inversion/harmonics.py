@@ -21,7 +21,7 @@ from ..kernels import Curve
 from ..kernels.table import CURVE_COLUMNS, LOWER, ORIGIN, SCALE, UPPER
 from ..measure.model import Model
 from ..transforms.log_grid import BAND_START, LIMIT, band_stop, points, starts
-from .part import Part
+from .part import ROUNDING, Part
 from .plan import Plan
 from .request import Request
 from .spectrum import Spectrum, spectrum
@@ -119,7 +119,7 @@ def high_band(
             own = _about(request, plan, np.array(list(found)), start, own.distances.start)
             values = np.stack(list(found.values())).reshape(-1, *w.shape) * smooth
             errors = np.zeros((3, *values.shape[:2]))
-            errors[0] = np.abs(values).max(axis=2) * (
+            errors[ROUNDING] = np.abs(values).max(axis=2) * (
                 1e-15 + base.errors[:, 0].sum(axis=0) / (np.exp(base.log_size[0]).max(axis=1) + 1e-300)
             )
         even = central and model.even

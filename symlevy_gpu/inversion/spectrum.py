@@ -14,8 +14,9 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..backend.linear import constant, largest_in_rows
-from ..exponent.stack import ROUNDING, Stack
+from ..exponent.stack import PSI_ROUNDING, Stack
 from ..transforms.log_grid import mantissas, starts
+from .part import ROUNDING
 from .plan import Plan
 from .request import Request
 
@@ -84,12 +85,12 @@ def spectrum(
     gaussian = np.minimum(w / plan.widths[:, None], _OVERFLOW) ** 2 / 2
     brownian = np.zeros(gaussian.shape)
     # The rounding of the Gaussians, which cancel exactly where the one that is taken out is the Brownian part.
-    own, squared = ROUNDING * np.minimum(gaussian, 1) * np.exp(-gaussian) * masses[:, None], brownian
+    own, squared = PSI_ROUNDING * np.minimum(gaussian, 1) * np.exp(-gaussian) * masses[:, None], brownian
     if np.count_nonzero(plan.variances):
         brownian = np.minimum(np.sqrt(plan.variances / 2)[:, None] * w, _OVERFLOW) ** 2
         same = (plan.widths == 1 / np.sqrt(plan.variances))[:, None]
         gaussian = np.where(same, brownian, gaussian)
-        own, squared = np.where(same, 0, own), np.where(same, 0, ROUNDING * brownian)
+        own, squared = np.where(same, 0, own), np.where(same, 0, PSI_ROUNDING * brownian)
     slope = brownian  # not used if the law is even
     if not stack.even:
         slope = np.where(alive, (t * velocity - plan.offsets[:, None]) * w, 0.0)
@@ -108,7 +109,7 @@ def spectrum(
         plain = np.array([not (model.known or (model.rough and oscillating)) for model in request.models])[owners, None]
         rounding = np.where(
             high & plain,
-            np.minimum(rounding, 2 * ROUNDING * np.maximum(kept, outline.remnant[owners, columns] / 16)),
+            np.minimum(rounding, 2 * PSI_ROUNDING * np.maximum(kept, outline.remnant[owners, columns] / 16)),
             rounding,
         )
         roughness = np.where(high & plain, np.minimum(roughness, outline.rough_remnant[owners, columns]), roughness)
@@ -136,7 +137,7 @@ def spectrum(
     if np.count_nonzero(drift := request.columns.drift_error * request.times + 1e-16 * np.abs(plan.offsets)):
         rounding += (drift * (plan.log_atoms < -1))[:, None] * np.minimum(2 * w, 64 * plan.widths[:, None])
     errors = size * np.array([rounding, t * roughness, t * outline.closure[owners, columns]])
-    errors[0] += own
+    errors[ROUNDING] += own
     return Spectrum(real, imag, np.where(alive, errors, 0.0), masses, log_size, phase)
 
 

@@ -14,11 +14,11 @@ import numpy as np
 
 from ..backend import HOST
 from ..exponent.outline import before
-from ..exponent.stack import ROUNDING, Stack, jumps_for
+from ..exponent.stack import PSI_ROUNDING, Stack, jumps_for
 from ..measure.model import Model
 from ..transforms import log_grid
 from ..transforms.log_grid import BAND_START, LIMIT, ORDERS, band_stop, points, starts
-from .part import Part
+from .part import ROUNDING, Part
 from .plan import planned
 from .request import Points, Request
 from .spectrum import Spectrum, spectrum
@@ -86,12 +86,12 @@ def weighted(model: Model, t: float, x: np.ndarray, power: int) -> tuple[Part, i
     cumulants[1] += np.ldexp(plan.variances[0], -2 * unit)
     sizes = np.maximum(sizes, np.abs(cumulants).max(axis=2))
     columns = slice(octaves.start - stack.outline.octaves.start, octaves.stop - stack.outline.octaves.start)
-    sizes[0] += np.ldexp(t * stack.outline.rounding[0, columns] / ROUNDING / starts(octaves), -unit)
+    sizes[0] += np.ldexp(t * stack.outline.rounding[0, columns] / PSI_ROUNDING / starts(octaves), -unit)
     whole = np.exp(base.log_size[0] + (0 if base.phase is None else 1j * base.phase[0]))
     values = np.nan_to_num(whole * moment_from_cumulants(list(cumulants)))
     errors = np.zeros((3, 1, len(octaves)))
     bound = np.nan_to_num(moment_from_cumulants(list(sizes)))
-    errors[0] = bound * (np.abs(whole).max(axis=1) * ROUNDING * power + base.errors[:, 0].sum(axis=0))
+    errors[ROUNDING] = bound * (np.abs(whole).max(axis=1) * PSI_ROUNDING * power + base.errors[:, 0].sum(axis=0))
     plan = replace(plan, tops=np.array([2 * LIMIT]))
     own = Spectrum(values.real[None], values.imag[None], errors, np.zeros(1))
     return tabulate(HOST, own, plan, tail=False, signed=True), unit
