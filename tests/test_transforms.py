@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, special
 
 from symlevy_gpu.backend.arrays import to_host
-from symlevy_gpu.backend.fft import Convolution, fft_about_zero, irfft
+from symlevy_gpu.backend.fft import Convolution, fft_about_zero, irfft, rfft
 from symlevy_gpu.transforms import DEFourierRule, de_fourier, euler_window, fractional_fft, nufft, sinc_gauss_integral
 
 from .appendix_a import kernel_integrals
@@ -49,6 +49,15 @@ def test_long_ffts(backend, size):
         assert np.abs(to_host(got) - want[:1, modes]).max() < 1e-14 * size**0.5
     got = Convolution(backend, backend.asarray(kernel.copy()))(backend.asarray(values))
     assert np.abs(to_host(got) - np.fft.ifft(want * np.fft.fft(kernel))).max() < 2e-14 * size**0.5
+
+
+@pytest.mark.parametrize(("size", "modes"), [(2**20, 2**19 + 1), (2 * 3**12, 3**12 + 1), (2**20, 70_001)])
+def test_long_real_ffts(backend, size, modes):
+    values = noise(1, size - 5).real
+    want = np.fft.rfft(values, size)
+    assert np.abs(to_host(rfft(backend, backend.asarray(values), size)) - want).max() < 1e-14 * size**0.5
+    back = np.fft.irfft(want[:, :modes], size)
+    assert np.abs(to_host(irfft(backend, backend.asarray(want[:, :modes]), size)) - back).max() < 1e-14
 
 
 def test_chirp_keeps_its_digits_at_large_lengths(backend):
