@@ -44,7 +44,8 @@ def run(backend):
         return [model.price(STRIKES, 100, each / 365) for each in days]
 
     cosines = [(terms, width) for terms in SIZES[:6] for width in (12, 20)]
-    for name, days in (("surface of 1000", DAYS), ("100 calls, a week", DAYS[:1]), ("100 calls, a year", DAYS[7:8])):
+    singly = [(f"100 calls, {each} days", np.array([each])) for each in (7, 30, 91, 365)]
+    for name, days in (("surface of 1000", DAYS), *singly):
         ours = lambda i, d=days: sl.european_price(measure(i), 100, STRIKES, d[:, None] / 365, RATE, backend=backend)
         for peer, method in (("fourier-option-pricer COS", by_foureng), ("PyFENG COS", by_pyfeng)):
             yield at_equal_error(f"{name} / {peer}", backend, ours, lambda size, f=method, d=days: f(size, d), cosines)
