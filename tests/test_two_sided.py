@@ -223,3 +223,17 @@ def test_a_repr_is_the_call_that_made_it():
     ):
         assert eval(repr(process), names).exponent(0.7) == pytest.approx(process.exponent(0.7), rel=1e-13)
     assert repr(sl.stable(1.5).at(2)) == "<Law of stable(alpha=1.5, scale=1.0) at t=2.0>"
+
+
+def test_a_steep_tail_that_the_screen_suspects_can_still_be_tilted():
+    """The value is from the oracle's contour integral of the exact exponent."""
+    terms = [
+        (46.61992940847716, -0.22045697652444174, 376995.7151718686),
+        (0.34910504172683976, 0.12091028573369826, 128998.7338617214),
+    ]
+
+    def nu(y):
+        return (y < 0) * sum(c * np.exp(-decay * np.abs(y)) * np.abs(y) ** (-1 - alpha) for c, alpha, decay in terms)
+
+    law = sl.from_measure(nu, truncation=0).at(0.833945362076222)
+    assert law.logpdf(-0.00045331984093319915) == pytest.approx(-45.720012901710646, abs=1e-7)

@@ -41,7 +41,7 @@ class Profile:
     remainder
         (order, value, error): what the power law misses of the integral of y^order nu(dy) below the samples.
     unseen
-        (y, roughness) for each feature that the screen found and the samples do not resolve.
+        (y, roughness) for each feature that the screen found; the roughness is 0 if the samples show it too.
     smooth
         Whether the samples are known to resolve the rate to rounding, also when it is tempered.
     """

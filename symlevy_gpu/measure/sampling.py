@@ -71,6 +71,12 @@ class Sampler:
     def roughness_at(self, spot: float, resolution: int) -> float:
         return log_grid.roughness_at(lambda y: self.values(y) * y**-self.index, spot, resolution)
 
+    def unseen(self, spot: float, resolution: int) -> float:
+        """The roughness at a spot; 0 if the sample before it shows as much, as in a tail that is merely steep."""
+        step, rough = log_step(resolution), self.roughness_at(spot, resolution)
+        before = math.exp(step * (math.floor(math.log(spot) / step - 0.5) + 0.5))
+        return rough if rough > self.roughness_at(before, resolution) else 0.0
+
     def roughness(self, rates: np.ndarray, first: int, spots: list[float]) -> np.ndarray:
         rough, resolution = log_grid.rate_roughness(rates), rates.shape[1] // log_grid.PER_OCTAVE
         for spot in spots:
@@ -191,5 +197,5 @@ def profile_of(
     remainder = (2, 0.0, 0.0)
     if not small.vanishes and (small.index_error or octaves.start > wide.start):
         remainder = _remainder(sampler, wide, octaves.start, float(rates[0, 0]), resolution)
-    unseen = tuple((spot, sampler.roughness_at(spot, resolution)) for spot in spots)
+    unseen = tuple((spot, sampler.unseen(spot, resolution)) for spot in spots)
     return Profile(octaves.start, rates, small, large, sampler.name, remainder, unseen, smooth)
