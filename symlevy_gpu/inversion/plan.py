@@ -77,8 +77,8 @@ class Plan:
 
 def _first(holds: np.ndarray) -> np.ndarray:
     """The first column in each row that holds, or one past the last."""
-    padded = np.ones((len(holds), holds.shape[1] + 1), bool)
-    padded[:, :-1] = holds
+    padded = np.empty((len(holds), holds.shape[1] + 1), bool)
+    padded[:, :-1], padded[:, -1] = holds, True
     return padded.argmax(axis=1)
 
 
