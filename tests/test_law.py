@@ -254,3 +254,8 @@ def test_central_quantiles_need_no_deep_tails_and_join_them_smoothly(backend, be
     x = to_host(law.ppf(q))
     assert (np.diff(x) > 0).all()
     np.testing.assert_allclose(to_host(law.cdf(x)), q, rtol=1e-9)
+
+
+def test_quantiles_at_several_times_mix_the_bulk_and_the_tails(backend):
+    t, q = np.array([[0.5], [2.0], [7.0]]), np.array([1e-30, 0.3, 1e-12, 0.75])
+    np.testing.assert_allclose(to_host(sl.stable(1).at(t, backend=backend).ppf(q)), -t / np.tan(np.pi * q), rtol=1e-9)

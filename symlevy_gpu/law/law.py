@@ -155,12 +155,14 @@ class Law:
 
     def _quantiles(self, query: Query, backend: Backend, q: Array, labels: np.ndarray) -> Array:
         def at_time(row: int, part: Array) -> Array:
-            curve = self._tables.bulk_quantile(row, backend) if part.shape[0] else None
-            return lookup(backend, curve, query, part)[0] if curve else part * math.nan
+            if not (part.shape[0] and (curve := self._tables.bulk_quantile(row, backend))):
+                return self._read(query, backend, row, part)
+            known = backend.xp.isfinite(values := lookup(backend, curve, query, part)[0])
+            if backend.xp.all(known):
+                return values
+            return self._completed(query, backend, part, np.array(row), values, ~known)
 
-        values = by_group(backend, labels, q, at_time)
-        known = backend.xp.isfinite(values)
-        return values if backend.xp.all(known) else self._completed(query, backend, q, labels, values, ~known)
+        return by_group(backend, labels, q, at_time)
 
     def _completed(
         self, query: Query, backend: Backend, x: Array, labels: np.ndarray, values: Array, missing: Array
@@ -169,7 +171,7 @@ class Law:
         xp = backend.xp
         missing &= ~xp.isnan(x)
         if not (backend.is_numpy or labels.ndim):
-            return xp.where(missing, self._read(query, backend, 0, xp.where(missing, x, math.nan)), values)
+            return xp.where(missing, self._read(query, backend, int(labels), xp.where(missing, x, math.nan)), values)
         if (index := np.flatnonzero(to_host(missing))).size:
             there = xp.take(x, backend.asarray(index))
             put(
