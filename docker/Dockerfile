@@ -25,7 +25,7 @@ FROM common AS cpu
 COPY --from=wheel /dist /tmp/dist
 RUN pip install --no-cache-dir --no-deps /tmp/dist/*.whl && install -d -o symlevy /home/symlevy/out
 COPY docker/entrypoint /usr/local/bin/entrypoint
-COPY pyproject.toml README.md /opt/symlevy/
+COPY pyproject.toml README.md CITATION.cff /opt/symlevy/
 COPY tests /opt/symlevy/tests
 COPY bench /opt/symlevy/bench
 COPY docs /opt/symlevy/docs
