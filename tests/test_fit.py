@@ -148,6 +148,14 @@ def test_two_sided_families_need_no_start(family, true):
     assert all(name in str(result) for name in true)
 
 
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_poor_step_to_a_bound_is_not_taken(seed, monkeypatch):
+    """From p = 0, where the likelihood rises as log p, the search needed 50 steps or stalled."""
+    monkeypatch.setattr("symlevy_gpu.fitting.ascent.MOST_STEPS", 35)
+    result = sl.fit(sl.kou, sl.kou(0.1, 0.5, 0.3, 2, 1).at(1).rvs(3000, rng=seed))
+    assert result.converged and result.params["p"] == pytest.approx(0.3, abs=0.03)
+
+
 def test_a_family_for_scipy():
     gamma, data = sl.scipy_family(sl.gamma_process, rate=1), stats.gamma.rvs(3, size=200, random_state=0)
     assert gamma(3, scale=2).sf(5) == pytest.approx(stats.gamma.sf(2.5, 3)) and gamma.support(3, 1) == (1, np.inf)

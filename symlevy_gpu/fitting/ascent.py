@@ -24,6 +24,7 @@ _STALLED = 1e-2  # the same, when no step brings any
 _FLAT = 2e-3  # a gain over six steps that is not worth six more
 _CHANGE = 5e-7  # that a difference step should make in a typical term
 _SHORTEST = 2e-8  # difference step; below it, noise in a far tail would pass for a steep score and shorten it further
+_SHORT_OF_BOUND = 0.8  # of a step that ends on a bound, which is tried against it; empirical
 _LONGEST = 2.0  # step in any coordinate, unless earlier ones have shown more to be safe
 
 
@@ -159,15 +160,20 @@ def _line_search(
             # Tied observations hide the location's curvature from the scores.
             point, found = _recentred(function, point, found, [z[-1]], summit.information[-1, -1] ** -0.5, box)
         gain = -np.inf if found is None else float(np.sum(found - terms))
+        promised = slope * length
         if found is not None and gain > best_gain:
             best, best_gain = (point, found), gain
-            if gain < 0.85 * slope * length or length >= limit:
+            if gain >= 0.85 * promised and length < limit:  # still nearly straight
+                length = min(3 * length, limit)
+                continue
+            if length < room.min() or gain >= 0.85 * promised:
                 break
-            length = min(3 * length, limit)  # still nearly straight
+            # On a bound the likelihood may be falling like a logarithm, and the scores would be slow to climb back.
+            length = limit = length * _SHORT_OF_BOUND
         elif best is not None:
             break
         else:
-            length *= max(0.2, slope * length / (2 * (slope * length - gain)))
+            length *= max(0.2, promised / (2 * (promised - gain)))
     return best
 
 
