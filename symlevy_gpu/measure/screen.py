@@ -14,7 +14,7 @@ import numpy as np
 
 from ..backend import HOST
 from ..kernels import largest_differences
-from ..kernels.portable import stencil
+from ..kernels.portable.sums import stencil
 from .ends import Function, checked
 
 _ORDER = 8

@@ -24,7 +24,7 @@ from ..backend import HOST, Array, Backend
 from ..backend.arrays import to_host
 from ..backend.linear import constant, product, windows
 from ..kernels import largest_differences, running_sums
-from ..kernels.portable import stencil
+from ..kernels.portable.sums import stencil
 
 PER_OCTAVE = 24  # points at resolution 1; 16 alias, and 24 reach rounding for a function as sharp as a Gaussian
 ORDERS = 12  # moments kept; below the band w y < 1/4, where the first term left out is 1e-16

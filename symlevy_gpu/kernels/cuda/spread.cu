@@ -1,4 +1,4 @@
-// Gaussian spreading of weighted nodes onto a periodic grid. kernels/portable.py defines the result.
+// Gaussian spreading of weighted nodes onto a periodic grid. kernels/portable/ defines the result.
 //
 // DE nodes are sorted and crowd thousands to a cell near 0, so a thread for each cell would be
 // unbalanced, and a thread for each node would fight over the same few cells. Here:
