@@ -1,5 +1,6 @@
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from numpy.polynomial.polynomial import polyval
@@ -16,8 +17,10 @@ from symlevy_gpu.kernels import (
     largest_differences,
     lookup,
     running_sums,
+    spectrum_samples,
     spread,
     use_kernels,
+    window_sums,
 )
 from symlevy_gpu.kernels.examples import random_curve, random_panels
 from symlevy_gpu.kernels.table import CURVE_COLUMNS, SCALE
@@ -90,9 +93,49 @@ def test_running_sums_are_their_definition(backend, shape):
         np.testing.assert_allclose(got[..., i, :], np.apply_along_axis(math.fsum, -2, terms), rtol=6e-16)
 
 
-@pytest.mark.parametrize(("order", "block", "count", "length"), [(16, 24, 5, 144), (8, 501, 1, 509)])
+@pytest.mark.parametrize(("order", "block", "count", "length"), [(16, 24, 5, 144), (8, 501, 1, 509), (0, 48, 3, 144)])
 def test_largest_differences_are_their_definition(backend, order, block, count, length):
     values = np.random.default_rng(0).random((2, 3, length))
     values[1, 2, 3] = np.nan
     want = np.abs(np.diff(values, order))[..., : count * block].reshape(2, 3, count, block).max(axis=-1)
     assert_same(largest_differences(backend, backend.asarray(values), order, block, count), want)
+
+
+@pytest.mark.parametrize(("blocks", "length", "width", "columns"), [(11, 11, 24, 24), (17, 3, 48, 96), (7, 1, 12, 24)])
+def test_window_sums_are_their_definition(backend, blocks, length, width, columns):
+    rng = np.random.default_rng(0)
+    values, weights = rng.normal(size=(2, 3, blocks, width)), rng.normal(size=(2, length * width, columns))
+    want = np.stack([values[:, :, i : i + length].reshape(2, 3, -1) @ weights for i in range(blocks - length + 1)], 2)
+    inputs = backend.asarray(values), backend.asarray(weights)
+    assert_same(to_host(window_sums(backend, *inputs, window_sums(backend, *inputs))), 2 * want)
+
+
+@pytest.mark.parametrize("parts", [1, 2])
+@pytest.mark.parametrize("given", [False, True])
+def test_spectrum_samples_keep_their_digits(backend, parts, given):
+    """From where the two exponentials agree to 200 digits to where both underflow."""
+    rng, grid, owners = np.random.default_rng(0), np.linspace(1, 2, 24), np.array([1, 0, 1])
+    scales = np.array([1e-200, 1e-9, 0.01, 0.3, 4, 60, 1e5])
+    values = np.stack([-rng.random((2, 7, 24)), rng.normal(size=(2, 7, 24))])[:parts]
+    terms = scales * rng.uniform(0.5, 1, (5, 3, 7)) * np.array([1, -1, 1, 1, -0.01 if given else 0.1])[:, None, None]
+    reference = -0.1 * scales[:, None] * rng.random((3, 7, 24))
+    with backend.active():
+        real, imag, largest = spectrum_samples(
+            backend,
+            backend.asarray(values),
+            owners,
+            terms,
+            backend.asarray(grid),
+            backend.asarray(reference) if given else None,
+        )
+    got = to_host(real) + (1j * to_host(imag) if parts == 2 else 0)
+    factor, constant, slope, brownian, last = terms[..., None]
+    a = factor * values[0, owners] + constant - brownian * grid**2 + given * last
+    b = (factor * values[-1, owners] + slope * grid) * (parts - 1)
+    r = reference + last if given else -last * grid**2
+    with mpmath.workdps(230):
+        want = np.vectorize(lambda a, b, r: complex(mpmath.exp(mpmath.mpc(a, b)) - mpmath.exp(r)))(a, b, r)
+    # The arguments themselves are rounded.
+    allowed = 1e-15 * (np.abs(want) + np.exp(a) * (np.abs(a) + np.abs(b) + scales[:, None]) + np.exp(r) * np.abs(r))
+    assert np.all(np.abs(got - want) <= allowed + 1e-307)
+    np.testing.assert_allclose(largest, np.exp(a).max(axis=-1), rtol=1e-12, atol=1e-307)

@@ -40,13 +40,18 @@ def erfc(backend: Backend, x: Array) -> Array:
     return xp.where(x < 0, 2 - tail, tail)
 
 
+def half_angle(backend: Backend, angle: Array) -> tuple[Array, Array]:
+    """tan(angle / 2) and sin(angle), whose product is 1 - cos. NumPy vectorises tan, but not sin or cos."""
+    tangent = backend.xp.tan(angle / 2)
+    return tangent, 2 * tangent / (1 + tangent * tangent)
+
+
 def cis(backend: Backend, angle: Array) -> Array:
     """exp(i angle)."""
     if backend.is_cupy:
         return fused(backend, _cis)(angle)
-    half = backend.xp.tan(angle / 2)  # NumPy's tan is vectorised, and its sin and cos are not
-    square = half * half
-    return complex_of(backend, (1 - square) / (1 + square), 2 * half / (1 + square))
+    tangent, sine = half_angle(backend, angle)
+    return complex_of(backend, 1 - tangent * sine, sine)
 
 
 def _cis(xp: Any, angle: Array) -> Array:

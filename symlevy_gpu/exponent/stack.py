@@ -16,7 +16,6 @@ import numpy as np
 
 from ..backend import HOST, Array, Backend
 from ..backend.caching import cached_property
-from ..backend.linear import largest_in_rows
 from ..measure.ends import End
 from ..measure.model import Model
 from ..measure.profile import Profile
@@ -144,7 +143,7 @@ class Stack:
             for side in self.sides
         ):
             return np.zeros(self.rates.shape[:2])
-        rough, size = log_grid.rate_roughness(self.rates), largest_in_rows(HOST, self.rates)
+        rough, size = log_grid.rate_roughness(self.rates), log_grid.sizes(HOST, self.rates)
         size[:, :-1] = np.maximum(size[:, :-1], size[:, 1:])  # a difference reaches into the next octave
         rough = np.maximum(rough - _NOISE * size, 0)
         for row, side in enumerate(self.sides):

@@ -19,6 +19,7 @@ from ..exponent.rough_sums import asymptotic, reach, rough_exponent, rough_expon
 from ..exponent.stack import Stack, jumps_for
 from ..exponent.values import SmoothExponent
 from ..kernels import COLUMNS, Curve, Table
+from ..kernels.portable.spectra import less_reference
 from ..measure.model import Model
 from ..transforms import FractionalFFT
 from ..transforms.interpolation import SAMPLES_PER_PANEL, TAPS, unclamped, uniform_panels
@@ -27,7 +28,7 @@ from .harmonics import MOST_BREAKS, high_band, one_jump_curves, unresolved_beyon
 from .part import CAUSES, ENDS, MEASURE, OSCILLATION, ROUNDING, Part
 from .plan import Plan
 from .request import Request
-from .spectrum import Spectrum, less_reference, log_reference, spectrum
+from .spectrum import Spectrum, log_reference, spectrum
 from .tabulate import tabulate
 
 MOST_MODES = 2**20  # of the middle band; its table then takes up to a gigabyte

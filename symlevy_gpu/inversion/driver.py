@@ -99,7 +99,7 @@ def _refined(
     inverse, shares = _inverse(stack, request, plan, rows, part, part.shares), part.shares
     if request.with_tail:
         inverse = replace(
-            inverse, make_tail=partial(_tail_of, inverse, where, replace(samples, log_size=None, phase=None), plan)
+            inverse, make_tail=partial(_tail_of, inverse, where, replace(samples, characteristic=None), plan)
         )
     if (inverse.error <= request.aim).all():
         return [inverse]

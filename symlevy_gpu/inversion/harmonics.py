@@ -103,7 +103,9 @@ def high_band(
         base = spectrum(HOST, wide, request, replace(plan, frequencies=own.frequencies), _RESOLUTION, oscillating=False)
         w = points(own.frequencies, _RESOLUTION)
         kept = window(w, start)
-        smooth = np.exp(base.log_size[0] + (0 if base.phase is None else 1j * base.phase[0])) * kept
+        assert base.characteristic
+        whole = base.characteristic()[0]
+        smooth = whole * kept
         weights = (np.abs(smooth) * (1 if tail else w)).ravel() * (math.log(2) / w.shape[1] / math.pi)
         allowed = (
             min(request.aim, 1e-13) / 100 * (1.0 if tail else min(0.1 * plan.masses[0] * plan.widths[0], start / 2000))
@@ -120,7 +122,7 @@ def high_band(
             values = np.stack(list(found.values())).reshape(-1, *w.shape) * smooth
             errors = np.zeros((3, *values.shape[:2]))
             errors[ROUNDING] = np.abs(values).max(axis=2) * (
-                1e-15 + base.errors[:, 0].sum(axis=0) / (np.exp(base.log_size[0]).max(axis=1) + 1e-300)
+                1e-15 + base.errors[:, 0].sum(axis=0) / (np.abs(whole).max(axis=1) + 1e-300)
             )
         even = central and model.even
         result = tabulate(

@@ -7,20 +7,23 @@ S is 0 at w = 0 and is formed with expm1, so a far tail of the result keeps its 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..backend import Array, Backend
-from ..backend.linear import constant, largest_in_rows
+from ..backend import HOST, Array, Backend
+from ..backend.linear import constant
 from ..exponent.stack import PSI_ROUNDING, Stack
+from ..kernels import spectrum_samples
+from ..kernels.portable.spectra import logarithms
 from ..transforms.log_grid import mantissas, starts
 from .part import ROUNDING
 from .plan import Plan
 from .request import Request
 
-_LEAST_LOG = -746.0  # below it, exp gives 0
 _OVERFLOW = 1e100  # squares are held below this; the spectrum is long dead there
 
 
@@ -36,35 +39,15 @@ class Spectrum:
         On the host, by cause ("rounding", "measure", "ends"), row and octave.
     masses
         Of the Gaussians that were taken out, and must be added back.
-    log_size, phase
-        Of the characteristic function itself.
+    characteristic
+        Gives the characteristic function itself, for samples on the host.
     """
 
     real: Array
     imag: Array | None
     errors: np.ndarray
     masses: np.ndarray
-    log_size: Array = None
-    phase: Array = None
-
-
-def _exp(xp: Any, logs: Array) -> Array:
-    """NumPy's exp is four times slower where it underflows, as it does in much of a spectrum."""
-    dead = logs < _LEAST_LOG
-    return xp.where(dead, 0.0, xp.exp(xp.where(dead, 0.0, logs)))
-
-
-def less_reference(
-    backend: Backend, log_size: Array, reference: Array, gap: Array, phase: Array | None
-) -> tuple[Array, Array | None]:
-    """exp(log_size + i phase) - exp(reference), given the difference ``gap`` of the two logarithms to full accuracy."""
-    xp = backend.xp
-    real = xp.copysign(_exp(xp, xp.maximum(log_size, reference)) * xp.expm1(-xp.abs(gap)), gap)
-    if phase is None:
-        return real, None
-    half = xp.tan(phase / 2)  # one call gives the sine and 1 - cos, each to its own precision
-    imag = _exp(xp, log_size) * (2 * half / (1 + half * half))
-    return real - imag * half, imag
+    characteristic: Callable[[], np.ndarray] | None = None
 
 
 def log_reference(backend: Backend, gaussian: Array, mass: Array, log_atom: Array, shift: Array) -> Array:
@@ -77,7 +60,7 @@ def log_reference(backend: Backend, gaussian: Array, mass: Array, log_atom: Arra
 def spectrum(
     backend: Backend, stack: Stack, request: Request, plan: Plan, resolution: int, *, oscillating: bool = True
 ) -> Spectrum:
-    xp, octaves, owners, outline = backend.xp, plan.frequencies, request.owners, stack.outline
+    octaves, owners, outline = plan.frequencies, request.owners, stack.outline
     w, columns = starts(octaves), slice(octaves.start - outline.octaves.start, octaves.stop - outline.octaves.start)
     alive = np.arange(octaves.start, octaves.stop) < plan.tops[:, None]
     t, masses = request.times[:, None] * alive, plan.masses
@@ -95,17 +78,16 @@ def spectrum(
     if not stack.even:
         slope = np.where(alive, (t * velocity - plan.offsets[:, None]) * w, 0.0)
         slope += t * stack.faint_phase(octaves)[owners] if stack.skewed else 0.0
-    packed = [t, np.where(alive, t * lost, -2000.0), brownian, gaussian, slope]
+    terms, reference = np.array([t, np.where(alive, t * lost, -2000.0), slope, brownian, gaussian]), None
+    grid = constant(backend, mantissas, resolution)
     rounding, roughness = outline.rounding[owners, columns], outline.roughness[owners, columns]
-    if has_atoms := plan.log_atoms.max() > -np.inf:
+    if plan.log_atoms.max() > -np.inf:
         # Where most jumps are above 1 / w, psi + activity is small, and is formed without cancelling.
         high = (plan.log_atoms > -np.inf)[:, None] & (-lost > kept)
-        packed[1] = np.where(high, t * kept, packed[1])
-        packed += [
-            np.where(high, plan.log_atoms[:, None], 0.0),
-            masses[:, None] + 0 * w,
-            plan.log_atoms[:, None] + 0 * w,
-        ]
+        terms[1], terms[4] = np.where(high, t * kept, terms[1]), np.where(high, plan.log_atoms[:, None], 0.0)
+        atom = backend.asarray(np.stack([gaussian, masses[:, None] + 0 * w, plan.log_atoms[:, None] + 0 * w, terms[4]]))
+        exponent, *rest = (atom[index, ..., None] for index in range(4))
+        reference = log_reference(backend, -exponent * (grid * grid), *rest)
         plain = np.array([not (model.known or (model.rough and oscillating)) for model in request.models])[owners, None]
         rounding = np.where(
             high & plain,
@@ -113,37 +95,17 @@ def spectrum(
             rounding,
         )
         roughness = np.where(high & plain, np.minimum(roughness, outline.rough_remnant[owners, columns]), roughness)
-    times, constants, brownian_, gaussian_, slopes, *atom = _upload(backend, packed)
+    arguments = stack.values(backend, octaves, resolution, oscillating=oscillating), owners, terms, grid, reference
+    real, imag, size = spectrum_samples(backend, *arguments)
 
-    values, grid = (
-        stack.values(backend, octaves, resolution, oscillating=oscillating),
-        constant(backend, mantissas, resolution),
-    )
-    if len(request.models) > 1 and (len(request.models) < owners.size or (owners[1:] < owners[:-1]).any()):
-        values = xp.take(values, backend.asarray(owners), axis=1)
-    jumps, squares = times * values[0, ...] + constants, grid * grid
-    log_size, reference = jumps - brownian_ * squares, -gaussian_ * squares
-    if has_atoms:
-        shift, mass, log_atom = atom
-        reference = log_reference(backend, reference, mass, log_atom, shift)
-        gap, log_size, reference = log_size - reference, log_size + shift, reference + shift
-    else:
-        gap = jumps + (gaussian_ - brownian_) * squares
-    phase = None if stack.even else times * values[1, ...] + slopes * grid
-    real, imag = less_reference(backend, log_size, reference, gap, phase)
-
-    size = np.exp(np.minimum(largest_in_rows(backend, log_size), 0))
     rounding = t * rounding + squared
     if np.count_nonzero(drift := request.columns.drift_error * request.times + 1e-16 * np.abs(plan.offsets)):
         rounding += (drift * (plan.log_atoms < -1))[:, None] * np.minimum(2 * w, 64 * plan.widths[:, None])
-    errors = size * np.array([rounding, t * roughness, t * outline.closure[owners, columns]])
+    errors = np.minimum(size, 1) * np.array([rounding, t * roughness, t * outline.closure[owners, columns]])
     errors[ROUNDING] += own
-    return Spectrum(real, imag, np.where(alive, errors, 0.0), masses, log_size, phase)
+    return Spectrum(real, imag, np.where(alive, errors, 0.0), masses, partial(_characteristic, *arguments))
 
 
-def _upload(backend: Backend, arrays: list[np.ndarray]) -> list[Array]:
-    """In one transfer, each with an axis for the points."""
-    if backend.is_numpy:
-        return [each[..., None] for each in arrays]
-    packed = backend.asarray(np.stack(arrays)[..., None])
-    return [packed[index, ...] for index in range(len(arrays))]
+def _characteristic(*arguments: Any) -> np.ndarray:
+    log_size, _, _, phase = logarithms(HOST, *arguments)
+    return np.exp(log_size if phase is None else log_size + 1j * phase)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..backend import Array, Backend
 from ..backend.arrays import to_host
-from ..backend.linear import constant, largest_in_rows
+from ..backend.linear import constant
 from ..backend.special import erfc
 from ..kernels import COLUMNS, Table
 from ..kernels.table import LOWER, UPPER
@@ -97,7 +97,7 @@ class _Transform:
     def errors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """By cause, row and octave of x; then by octave of w: the spectrum's errors by cause, and its oscillation."""
         backend, plan, w = self.backend, self.plan, starts(self.plan.frequencies)
-        sizes, rough = largest_in_rows(backend, abs(self.samples)), log_grid.roughness(backend, self.samples)
+        sizes, rough = log_grid.sizes(backend, self.samples), log_grid.roughness(backend, self.samples)
         sizes, rough = (sizes[0], rough[0]) if len(sizes) == 1 else (np.maximum(*sizes), np.add(*rough))
         errors = self.spectrum.errors * (1.0 if self.tail else 1.5 * w)
         errors[ROUNDING] += _SAMPLE_ROUNDING * sizes

@@ -87,7 +87,8 @@ def weighted(model: Model, t: float, x: np.ndarray, power: int) -> tuple[Part, i
     sizes = np.maximum(sizes, np.abs(cumulants).max(axis=2))
     columns = slice(octaves.start - stack.outline.octaves.start, octaves.stop - stack.outline.octaves.start)
     sizes[0] += np.ldexp(t * stack.outline.rounding[0, columns] / PSI_ROUNDING / starts(octaves), -unit)
-    whole = np.exp(base.log_size[0] + (0 if base.phase is None else 1j * base.phase[0]))
+    assert base.characteristic
+    whole = base.characteristic()[0]
     values = np.nan_to_num(whole * moment_from_cumulants(list(cumulants)))
     errors = np.zeros((3, 1, len(octaves)))
     bound = np.nan_to_num(moment_from_cumulants(list(sizes)))

@@ -1,6 +1,15 @@
 """The hot loops, as portable array code, Numba and, where they serve a device, CUDA, behind one dispatch."""
 
-from .dispatch import evaluate, largest_differences, lookup, running_sums, spread, use_kernels
+from .dispatch import (
+    evaluate,
+    largest_differences,
+    lookup,
+    running_sums,
+    spectrum_samples,
+    spread,
+    use_kernels,
+    window_sums,
+)
 from .table import COLUMNS, DEGREE, Curve, Query, Table
 
 __all__ = [
@@ -13,6 +22,8 @@ __all__ = [
     "largest_differences",
     "lookup",
     "running_sums",
+    "spectrum_samples",
     "spread",
     "use_kernels",
+    "window_sums",
 ]

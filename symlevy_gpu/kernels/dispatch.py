@@ -18,10 +18,11 @@ from . import gpu, portable
 from .table import Curve, Query, Table
 
 # Empirical, and only their ratios matter: the time to load Numba and its cached code, and the time that
-# it saves on a tap spread and on a point evaluated.
+# it saves on a tap spread, on a point evaluated, and on all that goes with a sample of a spectrum.
 _LOAD_SECONDS = 0.5
 _SECONDS_PER_TAP = 12e-9
 _SECONDS_PER_POINT = 60e-9
+_SECONDS_PER_SAMPLE = 100e-9
 _TOO_SMALL_TO_COUNT = 2e-3
 
 _choice: ContextVar[str | None] = ContextVar("kernels", default=None)
@@ -112,15 +113,43 @@ def lookup(backend: Backend, curve: Curve, query: Query, x: Array, out: Array = 
     return out, _kernels(backend, 2 * _SECONDS_PER_POINT * x.shape[0]).lookup(backend, curve, query, x, out)
 
 
+def _host_kernels(backend: Backend, saving: float = 0.0) -> Any:
+    """For the kernels with no CUDA version, which on a device are matrix products and a few array calls."""
+    return _kernels(backend, saving) if backend.is_numpy else portable
+
+
 def running_sums(values: np.ndarray, ratios: np.ndarray) -> np.ndarray:
     """On the host: ``sums[..., i, k] = values[..., i, k] + ratios[k] sums[..., i - 1, k]``, for powers of two."""
-    return _kernels(HOST, 0.0).running_sums(values, ratios)
+    return _host_kernels(HOST).running_sums(values, ratios)
 
 
 def largest_differences(backend: Backend, values: Array, order: int, block: int, count: int) -> np.ndarray:
     """On the host: the largest size of the differences that start in each of the first ``count`` blocks of a row.
 
-    The rows lie along the last axis, and reach ``order``, a multiple of 4, samples past those blocks. NaN stays NaN.
+    The rows lie along the last axis, and reach ``order``, which is even, samples past those blocks. Order 0 gives the
+    largest samples. A block has at least 24. NaN stays NaN.
     """
-    kernels = _kernels(backend, 0.0) if backend.is_numpy else portable
-    return kernels.largest_differences(backend, values, order, block, count)
+    return _host_kernels(backend).largest_differences(backend, values, order, block, count)
+
+
+def window_sums(backend: Backend, blocks: Array, weights: Array, out: Array | None = None) -> Array:
+    """``sums[part, row, i] = blocks[part, row, i : i + length].ravel() @ weights[part]``, for each i that fits.
+
+    ``weights`` has a multiple of 24 columns. Given an earlier result as ``out``, it adds to that.
+    """
+    return _host_kernels(backend).window_sums(backend, blocks, weights, out)
+
+
+def spectrum_samples(
+    backend: Backend, values: Array, owners: np.ndarray, terms: np.ndarray, grid: Array, reference: Array | None = None
+) -> tuple[Array, Array | None, np.ndarray]:
+    """The two parts of exp(A + i B) - exp(R), by row, octave and point w of ``grid``; and the largest exp(A) by octave.
+
+        A = factor values[0] + constant - brownian w^2,    B = factor values[1] + slope w,    R = -last w^2
+
+    ``terms`` holds factor, constant, slope, brownian and last, by row and octave. A row reads the row of ``values``
+    that ``owners`` names. With one part in ``values``, B is 0 and the imaginary part is None. A ``reference`` takes
+    the place of R, and then ``last`` is added to both A and R. ``grid`` has a multiple of 24 points.
+    """
+    kernels = _host_kernels(backend, _SECONDS_PER_SAMPLE * terms[0].size * grid.shape[0])
+    return kernels.spectrum_samples(backend, values, owners, terms, grid, reference)

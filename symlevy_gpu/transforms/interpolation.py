@@ -11,7 +11,7 @@ from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
 from ..backend import Array, Backend
 from ..backend.linear import constant, product, windows
-from ..kernels import COLUMNS, DEGREE
+from ..kernels import COLUMNS, DEGREE, window_sums
 from .log_grid import PER_OCTAVE
 
 TAPS = 24  # Lagrange's error is then far below the 16th differences by which samples are judged
@@ -110,7 +110,8 @@ def _as_panels(backend: Backend, series: Array) -> Array:
 def octave_panels(backend: Backend, samples: Array) -> Array:
     """Panels for all but the first and the last octave of samples on the logarithmic grid."""
     weights = constant(backend, _octave_series, samples.shape[-1] // PER_OCTAVE)
-    return _as_panels(backend, product(backend, windows(backend, samples, 3), weights))
+    series = window_sums(backend, backend.reshape(samples, (1, -1, *samples.shape[-2:])), weights[None, ...])
+    return _as_panels(backend, backend.reshape(series, (*samples.shape[:-2], *series.shape[2:])))
 
 
 def uniform_panels(backend: Backend, samples: Array) -> Array:

@@ -22,8 +22,8 @@ from scipy import special
 
 from ..backend import HOST, Array, Backend
 from ..backend.arrays import to_host
-from ..backend.linear import constant, product, windows
-from ..kernels import largest_differences, running_sums
+from ..backend.linear import constant, product
+from ..kernels import largest_differences, running_sums, window_sums
 from ..kernels.portable.sums import stencil
 
 PER_OCTAVE = 24  # points at resolution 1; 16 alias, and 24 reach rounding for a function as sharp as a Gaussian
@@ -134,6 +134,12 @@ def moments(backend: Backend, samples: Array) -> np.ndarray:
     return to_host(product(backend, samples, weights))
 
 
+def sizes(backend: Backend, samples: Array) -> np.ndarray:
+    """On the host: for each octave, the largest size of a sample."""
+    *leading, octaves, count = samples.shape
+    return largest_differences(backend, backend.reshape(samples, (*leading, octaves * count)), 0, count, octaves)
+
+
 def block_roughness(backend: Backend, samples: Array) -> np.ndarray:
     """On the host: the largest high-order difference in each block of ``PER_OCTAVE`` samples but the last."""
     rows = backend.reshape(samples, (*samples.shape[:-2], -1))
@@ -221,6 +227,6 @@ def transform(
     )
     parts = slice(sine, sine + samples.shape[0])
     below = _sums_below(moments, first, range(needed.start - 1, needed.start - 1 + len(outputs)))
-    result = product(backend, windows(backend, inside, band_stop(inputs) - BAND_START), weights[parts, ...])
-    result += product(backend, backend.asarray(below), taylor[parts, ...])
+    result = window_sums(backend, inside, weights[parts, ...])
+    result = window_sums(backend, backend.asarray(below), taylor[parts, ...], result)
     return result[..., ::-1, :] if backend.is_numpy else xp.flip(result, axis=-2)

@@ -17,9 +17,9 @@ from .compiling import compiled
 
 ONE, _ROOT_HALF, _INTEGER = np.array([1, math.sqrt(0.5), 2.0**52]).view(np.uint64)  # the bits of these floats
 _MANTISSA, SIZE = np.uint64(2**52 - 1), 2**63 - 1  # masks
-_LOG2_HIGH = math.floor(math.log(2) * 2**32) / 2**32  # its multiples are exact
-_LOG2_LOW = float(Decimal(2).ln() - Decimal(_LOG2_HIGH))
-_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))  # the next term is 4e-18
+LOG2_HIGH = math.floor(math.log(2) * 2**32) / 2**32  # its multiples are exact
+LOG2_LOW = float(Decimal(2).ln() - Decimal(LOG2_HIGH))
+EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))  # the next term is 4e-18
 
 
 @intrinsic
@@ -98,7 +98,7 @@ def logarithms(values: np.ndarray) -> None:
         q = s * s
         series = 2 / 11 + q * (2 / 13 + q * (2 / 15 + q * (2 / 17 + q * (2 / 19 + q * (2 / 21)))))
         series = q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9 + q * series))))
-        result = k * _LOG2_HIGH + (f - (s * (f - series) - k * _LOG2_LOW))
+        result = k * LOG2_HIGH + (f - (s * (f - series) - k * LOG2_LOW))
         values[i] = result if 0 < value < math.inf else -math.inf if value == 0 else value if value > 0 else math.nan
 
 
@@ -107,9 +107,9 @@ def exponentials(values: np.ndarray) -> None:
     """In place, for values below 700 in size: 2^k exp(r), with |r| <= log(2) / 2 and Taylor's series."""
     for i in range(values.size):
         k = np.floor(values[i] * (1 / math.log(2)) + 0.5)
-        r = (values[i] - k * _LOG2_HIGH) - k * _LOG2_LOW
+        r = (values[i] - k * LOG2_HIGH) - k * LOG2_LOW
         series = 0.0
-        for coefficient in _EXP_SERIES:
+        for coefficient in EXP_SERIES:
             series = series * r + coefficient
         values[i] = series * np.uint64(np.float64(k + (2.0**52 + 1023)).view(np.uint64) << np.uint64(52)).view(
             np.float64

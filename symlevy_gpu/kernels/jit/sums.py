@@ -1,4 +1,4 @@
-"""Running sums and high-order differences of samples on the host."""
+"""Running sums, weighted sums over a sliding window, and high-order differences of samples on the host."""
 
 from __future__ import annotations
 
@@ -7,7 +7,12 @@ import math
 import numpy as np
 
 from ...backend import Backend
+from ..portable import sums as portable
 from .compiling import compiled, plain
+from .lanes import WIDTH, filled, larger_size, largest_size, load, multiply_add, store
+
+_MOST_WEIGHTS = 2**15  # more than the cache holds are left to BLAS, which takes them in blocks
+_TALL = 4  # windows that share each load of the weights; their sums then fill the registers
 
 
 @compiled()
@@ -32,31 +37,59 @@ def running_sums(values: np.ndarray, ratios: np.ndarray) -> np.ndarray:
     return sums
 
 
-@compiled(fastmath={"contract"})
-def _fourth_differences(values: np.ndarray, out: np.ndarray, count: int) -> None:
-    for i in range(count):
-        out[i] = (values[i] + values[i + 4]) - 4 * (values[i + 1] + values[i + 3]) + 6 * values[i + 2]
+@compiled()
+def _add_window_sums(samples: np.ndarray, stride: int, weights: np.ndarray, out: np.ndarray) -> None:
+    """``out[i] += samples[i * stride :][: len(weights)] @ weights``. Past the last window, the last is repeated."""
+    (length, columns), last = weights.shape, len(out) - 1
+    for column in range(0, columns, WIDTH):
+        for first in range(0, len(out), _TALL):
+            i, j = np.uint64(first * stride), np.uint64(min(first + 1, last) * stride)
+            k, m = np.uint64(min(first + 2, last) * stride), np.uint64(min(first + 3, last) * stride)
+            a = b = c = d = filled(0.0)
+            for tap in range(length):
+                weight, at = load(weights, tap * columns + column), np.uint64(tap)
+                a, b = multiply_add(samples[i + at], weight, a), multiply_add(samples[j + at], weight, b)
+                c, d = multiply_add(samples[k + at], weight, c), multiply_add(samples[m + at], weight, d)
+            for row, total in enumerate((a, b, c, d)):
+                if first + row <= last:
+                    place = (first + row) * columns + column
+                    store(out, place, load(out, place) + total)
 
 
 @compiled()
-def _largest_differences(values: np.ndarray, order: int, block: int, largest: np.ndarray) -> None:
-    """Sizes are compared by their bits, among which NaN is the largest."""
-    count = largest.shape[1] * block
-    done, spare = np.empty(count + order), np.empty(count + order)
+def _window_sums(blocks: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    for part in range(out.shape[0]):
+        for row in range(out.shape[1]):
+            _add_window_sums(blocks[part, row].ravel(), blocks.shape[3], weights[part], out[part, row])
+
+
+def window_sums(backend: Backend, blocks: np.ndarray, weights: np.ndarray, out: np.ndarray | None) -> np.ndarray:
+    if weights[0].size > _MOST_WEIGHTS:
+        return portable.window_sums(backend, blocks, weights, out)
+    if out is None:
+        count = blocks.shape[2] + 1 - weights.shape[1] // blocks.shape[3]
+        out = np.zeros((*blocks.shape[:2], count, weights.shape[2]))
+    _window_sums(plain(blocks), plain(weights), out)
+    return out
+
+
+@compiled()
+def _largest_differences(values: np.ndarray, weights: np.ndarray, block: int, largest: np.ndarray) -> None:
+    order = weights.size - 1
     for row in range(values.shape[0]):
-        _fourth_differences(values[row], done, count + order - 4)
-        for taken in range(8, order + 1, 4):
-            _fourth_differences(done, spare, count + order - taken)
-            done, spare = spare, done
         for column in range(largest.shape[1]):
-            bits = 0
-            for i in range(block):
-                bits = max(bits, int(np.float64(abs(done[np.uint64(column * block + i)])).view(np.int64)))
-            largest[row, column] = np.int64(bits).view(np.float64)
+            sizes = filled(0.0)
+            for start in range(0, block, WIDTH):
+                at = row * values.shape[1] + column * block + min(start, block - WIDTH)
+                total = weights[order // 2] * load(values, at + order // 2)
+                for k in range(order // 2):
+                    total = multiply_add(weights[k], load(values, at + k) + load(values, at + order - k), total)
+                sizes = larger_size(sizes, total)
+            largest[row, column] = largest_size(sizes)
 
 
 def largest_differences(backend: Backend, values: np.ndarray, order: int, block: int, count: int) -> np.ndarray:
     rows = plain(values).reshape(-1, values.shape[-1])
     largest = np.empty((len(rows), count))
-    _largest_differences(rows, order, block, largest)
+    _largest_differences(rows, portable.stencil(order), block, largest)
     return largest.reshape(*values.shape[:-1], count)

@@ -2,7 +2,8 @@
 
 from .curves import lookup
 from .panels import evaluate
+from .spectra import spectrum_samples
 from .spreading import spread
-from .sums import largest_differences, running_sums
+from .sums import largest_differences, running_sums, window_sums
 
-__all__ = ["evaluate", "largest_differences", "lookup", "running_sums", "spread"]
+__all__ = ["evaluate", "largest_differences", "lookup", "running_sums", "spectrum_samples", "spread", "window_sums"]

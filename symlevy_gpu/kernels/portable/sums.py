@@ -1,4 +1,4 @@
-"""Running sums and high-order differences of samples."""
+"""Running sums, weighted sums over a sliding window, and high-order differences of samples."""
 
 from __future__ import annotations
 
@@ -29,6 +29,14 @@ def running_sums(values: np.ndarray, ratios: np.ndarray) -> np.ndarray:
     return sums
 
 
+def window_sums(backend: Backend, blocks: Array, weights: Array, out: Array | None) -> Array:
+    sums = product(backend, windows(backend, blocks, weights.shape[1] // blocks.shape[3]), weights)
+    if out is None:
+        return sums
+    out += sums
+    return out
+
+
 @cache
 def stencil(order: int) -> np.ndarray:
     """The weights of a difference of even order."""
@@ -44,6 +52,8 @@ def _difference_weights(order: int, block: int) -> np.ndarray:
 
 
 def largest_differences(backend: Backend, values: Array, order: int, block: int, count: int) -> np.ndarray:
+    if not order:
+        return largest_in_rows(backend, abs(backend.reshape(values, (*values.shape[:-1], count, block))))
     if values.shape[-1] == (count + 1) * block and order <= block:  # a matrix product, which suits every device
         pairs = windows(backend, backend.xp.reshape(values, (*values.shape[:-1], -1, block)), 2)
         sizes = abs(product(backend, pairs, constant(backend, _difference_weights, order, block)))

@@ -1,0 +1,152 @@
+"""A Numba type for `WIDTH` floats that stay in vector registers, with + - * and the few functions below.
+
+One value holds an octave of the logarithmic grid. The compiler's own vectoriser does badly on loops so short.
+A plain number may stand for a value in any operation. Nothing is checked: loads and stores must lie within their
+contiguous arrays, which are indexed as if they were flat.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core.cgutils import get_or_insert_function, pack_array, unpack_tuple
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 24
+_PIECE = 8  # LLVM keeps a vector in registers only if its length is a power of two
+_FLOATS, _BITS = ir.VectorType(ir.DoubleType(), _PIECE), ir.VectorType(ir.IntType(64), _PIECE)
+_PIECES = ir.ArrayType(_FLOATS, WIDTH // _PIECE)
+_Typed = tuple[Any, Callable[..., Any]]
+
+
+class _Lanes(types.Type):
+    pass
+
+
+_LANES = _Lanes("lanes")
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _PIECES))
+
+
+def _pieces(target: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
+    if kind == _LANES:
+        return unpack_tuple(builder, value)
+    first = builder.insert_element(_FLOATS(None), target.cast(builder, value, kind, types.float64), ir.IntType(32)(0))
+    return [builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), _PIECE)(None))] * _PIECES.count
+
+
+def _typed(emit: Callable[..., Any], *kinds: Any) -> _Typed:
+    """``emit(builder, *vectors)`` on each piece, as the signature and the code of an intrinsic."""
+
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments = (_pieces(target, builder, *each) for each in zip(values, kinds, strict=True))
+        return pack_array(builder, [emit(builder, *each) for each in zip(*arguments, strict=True)])
+
+    return _LANES(*kinds), generate
+
+
+def _call(builder: Any, name: str, *values: Any, result: Any = None) -> Any:
+    kind = ir.FunctionType(result or values[0].type, [each.type for each in values])
+    suffix = f"v{_PIECE}{'f' if values[0].type == _FLOATS else 'i'}64"
+    return builder.call(get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}"), values)
+
+
+def _addresses(target: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    start = target.make_array(signature.args[0])(target, builder, values[0]).data
+    first = builder.bitcast(builder.gep(start, [values[1]]), _FLOATS.as_pointer())
+    return [builder.gep(first, [ir.IntType(32)(piece)]) for piece in range(_PIECES.count)]
+
+
+@intrinsic
+def load(context: Any, array: Any, at: Any) -> _Typed:
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        addresses = _addresses(target, builder, signature, values)
+        return pack_array(builder, [builder.load(each, align=8) for each in addresses])
+
+    return _LANES(array, at), generate
+
+
+@intrinsic
+def store(context: Any, array: Any, at: Any, value: Any) -> _Typed:
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for piece, address in enumerate(_addresses(target, builder, signature, values)):
+            builder.store(builder.extract_value(values[2], piece), address, align=8)
+        return target.get_dummy_value()
+
+    return types.none(array, at, value), generate
+
+
+@intrinsic
+def filled(context: Any, number: Any) -> _Typed:
+    return _typed(lambda builder, value: value, number)
+
+
+@intrinsic
+def multiply_add(context: Any, a: Any, b: Any, c: Any) -> _Typed:
+    """a b + c, in one rounding if the processor can. The operators are never fused."""
+    return _typed(lambda builder, *values: _call(builder, "fmuladd", *values), a, b, c)
+
+
+@intrinsic
+def with_sign(context: Any, size: Any, sign: Any) -> _Typed:
+    return _typed(lambda builder, *values: _call(builder, "copysign", *values), size, sign)
+
+
+@intrinsic
+def if_less(context: Any, a: Any, b: Any, then: Any, otherwise: Any) -> _Typed:
+    """``then`` where a < b; ``otherwise`` elsewhere, and where either is NaN."""
+
+    def emit(builder: Any, a: Any, b: Any, *choices: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", a, b), *choices)
+
+    return _typed(emit, a, b, then, otherwise)
+
+
+@intrinsic
+def into_exponent(context: Any, value: Any) -> _Typed:
+    """The floats whose exponent fields are the lowest bits of these."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        return builder.bitcast(builder.shl(builder.bitcast(value, _BITS), _BITS([52] * _PIECE)), _FLOATS)
+
+    return _typed(emit, value)
+
+
+@intrinsic
+def larger_size(context: Any, size: Any, value: Any) -> _Typed:
+    """max(size, |value|). Sizes are compared by their bits, among which NaN is the largest."""
+
+    def emit(builder: Any, size: Any, value: Any) -> Any:
+        bits = (builder.bitcast(each, _BITS) for each in (size, _call(builder, "fabs", value)))
+        return builder.bitcast(_call(builder, "smax", *bits), _FLOATS)
+
+    return _typed(emit, size, value)
+
+
+@intrinsic
+def largest_size(context: Any, sizes: Any) -> _Typed:
+    """Of values that are not negative, as one float; NaN if any is."""
+
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pieces = (builder.bitcast(each, _BITS) for each in unpack_tuple(builder, values[0]))
+        bits = reduce(lambda a, b: _call(builder, "smax", a, b), pieces)
+        return builder.bitcast(_call(builder, "vector.reduce.smax", bits, result=_BITS.element), _FLOATS.element)
+
+    return types.float64(sizes), generate
+
+
+def _define(function: Callable[[Any, Any], Any], instruction: str) -> None:
+    @intrinsic
+    def apply(context: Any, a: Any, b: Any) -> _Typed:
+        return _typed(lambda builder, *values: getattr(builder, instruction)(*values), a, b)
+
+    overload(function, inline="always")(lambda a, b: (lambda a, b: apply(a, b)) if _LANES in (a, b) else None)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
