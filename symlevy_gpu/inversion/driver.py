@@ -75,7 +75,7 @@ def _tail_of(density: Inverse, backend: Backend, samples: Spectrum, plan: Plan) 
 def _banded(
     backend: Backend, stack: Stack, request: Request, plan: Plan, rows: np.ndarray, smooth_from: float
 ) -> Inverse:
-    bands = in_bands(backend, stack, request, plan, smooth_from)
+    bands = in_bands(backend, stack, request, replace(plan, hollow=False), smooth_from)  # it has other first octaves
     inverse = _inverse(stack, request, plan, rows, bands.main, bands.shares)
     return replace(inverse, extras=bands.extras, exact=bands.exact)
 
@@ -95,7 +95,7 @@ def _refined(
         return [_banded(backend, stack, request, plan, rows, 0.0)]
     where = backend if rows.size >= _DEVICE_ROWS else HOST
     samples = spectrum(where, stack, request, plan, resolution)
-    part = tabulate(where, samples, plan, tail=request.tail, hollow=plan.hollow)
+    part = tabulate(where, samples, plan, tail=request.tail)
     inverse, shares = _inverse(stack, request, plan, rows, part, part.shares), part.shares
     if request.with_tail:
         inverse = replace(

@@ -49,7 +49,7 @@ class Plan:
     too_near
         Whether a point is nearer to a centre than any table can go.
     hollow
-        Whether no point lies between a centre and the first octave.
+        Whether no point lies between a centre and the first octave, where the tables are then left unknown.
     """
 
     frequencies: range

@@ -57,10 +57,9 @@ def _reaches(resolution: int, least_sum: int, frequencies: int, distances: int) 
 class _Transform:
     """The samples under the integrals: the cosine part, the sine part, or both."""
 
-    def __init__(self, backend: Backend, spectrum: Spectrum, plan: Plan, tail: bool, hollow: bool) -> None:
+    def __init__(self, backend: Backend, spectrum: Spectrum, plan: Plan, tail: bool) -> None:
         xp, real, imag = backend.xp, spectrum.real, spectrum.imag
         self.backend, self.spectrum, self.plan, self.tail = backend, spectrum, plan, tail
-        self.hollow = hollow
         self.resolution = real.shape[-1] // PER_OCTAVE
         self.grid = constant(backend, mantissas, self.resolution)
         self.odd = tail and imag is None
@@ -89,7 +88,7 @@ class _Transform:
         return xp.stack([parts[0, ...] + parts[1, ...], parts[0, ...] - parts[1, ...]], axis=1)
 
     def series(self) -> np.ndarray:
-        if self.hollow:
+        if self.plan.hollow:
             return np.full((len(self.heights), self.samples.shape[0], ORDERS), np.nan)
         moments = np.concatenate([np.zeros(self.moments.shape), self.moments]) if self.odd else self.moments
         return taylor_series(self.plan, self.spectrum.masses, moments, self.samples.shape[0], tail=self.tail)
@@ -143,11 +142,9 @@ def _beyond(known: bool) -> np.ndarray:
     return np.append(0.0 if known else np.nan, np.zeros(COLUMNS - 1))
 
 
-def tabulate(
-    backend: Backend, spectrum: Spectrum, plan: Plan, *, tail: bool, signed: bool = False, hollow: bool = False
-) -> Part:
-    """A ``signed`` result is not kept from going below 0. A ``hollow`` one is not known before its first octave."""
-    transform, whole = _Transform(backend, spectrum, plan, tail, hollow), plan.whole.all()
+def tabulate(backend: Backend, spectrum: Spectrum, plan: Plan, *, tail: bool, signed: bool = False) -> Part:
+    """A ``signed`` result is not kept from going below 0."""
+    transform, whole = _Transform(backend, spectrum, plan, tail), plan.whole.all()
     by_cause, errors, rough = transform.errors()
     cosine_sums = transform.moments[0, ..., 0] * (not transform.odd)
     at_centre, peaks = cosine_sums.sum(axis=1) / math.pi, _LEAST_PEAK * plan.masses * plan.widths
