@@ -13,6 +13,7 @@ from symlevy_gpu.kernels import (
     Curve,
     Query,
     Table,
+    band_sums,
     evaluate,
     largest_differences,
     lookup,
@@ -104,10 +105,26 @@ def test_largest_differences_are_their_definition(backend, order, block, count, 
 @pytest.mark.parametrize(("blocks", "length", "width", "columns"), [(11, 11, 24, 24), (17, 3, 48, 96), (7, 1, 12, 24)])
 def test_window_sums_are_their_definition(backend, blocks, length, width, columns):
     rng = np.random.default_rng(0)
-    values, weights = rng.normal(size=(2, 3, blocks, width)), rng.normal(size=(2, length * width, columns))
+    values, weights = rng.normal(size=(2, 3, blocks, width)), rng.normal(size=(length * width, columns))
     want = np.stack([values[:, :, i : i + length].reshape(2, 3, -1) @ weights for i in range(blocks - length + 1)], 2)
-    inputs = backend.asarray(values), backend.asarray(weights)
-    assert_same(to_host(window_sums(backend, *inputs, window_sums(backend, *inputs))), 2 * want)
+    assert_same(to_host(window_sums(backend, backend.asarray(values), backend.asarray(weights))), want)
+
+
+@pytest.mark.parametrize(
+    ("first", "lowest", "count"), [(0, -20, 9), (-4, -4, 1), (5, 2, 14), (-30, -30, 3), (40, 40, 6)]
+)
+def test_band_sums_are_their_definition(backend, first, lowest, count):
+    rng = np.random.default_rng(0)
+    samples, moments = rng.normal(size=(2, 3, 10, 24)), rng.normal(size=(2, 3, 25, 12))
+    weights, taylor = rng.normal(size=(2, 4 * 24, 48)), rng.normal(size=(2, 12, 48))
+    want = np.zeros((2, 3, count, 48))
+    for i in range(count):
+        for j in set(range(i, i + 4)) & set(range(first, first + 10)):
+            want[:, :, -1 - i] += samples[:, :, j - first] @ weights[:, 24 * (j - i) :][:, :24]
+        for j in range(lowest, min(i, lowest + 25)):
+            want[:, :, -1 - i] += moments[:, :, j - lowest] * 2.0 ** (np.arange(12) * (j + 1 - i)) @ taylor
+    got = band_sums(backend, samples, first, moments, lowest, count, backend.asarray(weights), backend.asarray(taylor))
+    assert_same(to_host(got), want)
 
 
 @pytest.mark.parametrize("parts", [1, 2])

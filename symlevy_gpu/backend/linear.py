@@ -46,6 +46,18 @@ def windows(backend: Backend, blocks: Array, length: int) -> Array:
     return cupy.lib.stride_tricks.as_strided(blocks, shape, blocks.strides)
 
 
+def padded(backend: Backend, samples: Array, first: int, wanted: range) -> Array:
+    """The wanted rows of samples that start at the row ``first`` and are 0 elsewhere."""
+    count = samples.shape[-2]
+    start, stop = min(max(wanted.start - first, 0), count), min(max(wanted.stop - first, 0), count)
+    if stop - start == len(wanted):
+        return samples[..., start:stop, :]
+    result = backend.zeros((*samples.shape[:-2], len(wanted), samples.shape[-1]))
+    if start < stop:
+        result[..., first + start - wanted.start : first + stop - wanted.start, :] = samples[..., start:stop, :]
+    return result
+
+
 def largest_in_rows(backend: Backend, values: Array) -> np.ndarray:
     """On the host: the maximum along a short last axis, at which NumPy's own reduction is slow."""
     if not backend.is_numpy:

@@ -254,13 +254,14 @@ class Stack:
 
     def values(self, backend: Backend, octaves: range, resolution: int, *, oscillating: bool) -> Array:
         """The transforms, by part, model, octave and point. Unless ``oscillating``, rough pieces only lose mass."""
-        needed = log_grid.band(octaves, self.resolution)
-        inside = log_grid.padded(HOST, self.rates, self.jumps.start, needed)
+        needed, lowest = log_grid.band(octaves, self.resolution), self.jumps.start
+        first = max(needed.start, lowest)
+        inside = self.rates[:, first - lowest : max(0, needed.stop - lowest)]
         samples, moments = self.by_model(inside)[None], self._totals[None]
         if self.skewed:
             samples = np.concatenate([samples, self.by_model(inside, odd=True)[None]])
             moments = np.concatenate([moments, self.by_model(self._moments, odd=True)[None]])
-        values = log_grid.transform(backend, samples, moments, self.jumps.start, octaves, resolution, compensated=True)
+        values = log_grid.transform(backend, samples, first, moments, lowest, octaves, resolution, compensated=True)
         if not any(model.known or (model.rough and oscillating) for model in self.models):
             return values if self.even or self.skewed else backend.xp.concat([values, backend.xp.zeros_like(values)])
         w, added = points(octaves, resolution), np.zeros((len(self.models), len(octaves), values.shape[-1]), complex)

@@ -77,8 +77,9 @@ class _Transform:
     def values(self) -> Array:
         """By row, side, octave and point. Of an even or an odd result, only the right side."""
         backend, xp, first = self.backend, self.backend.xp, self.plan.frequencies.start
-        inside = log_grid.padded(backend, self.samples, first, log_grid.band(self.outputs, self.resolution))
-        parts = log_grid.transform(backend, inside, self.moments, first, self.outputs, self.resolution, sine=self.odd)
+        parts = log_grid.transform(
+            backend, self.samples, first, self.moments, first, self.outputs, self.resolution, sine=self.odd
+        )
         parts = parts / math.pi
         z = backend.asarray(self.arguments[..., None]) * self.grid
         gaussian = erfc(backend, z) if self.tail else xp.exp(-z * z)

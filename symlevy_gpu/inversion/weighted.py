@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..backend import HOST
+from ..backend.linear import padded
 from ..exponent.outline import before
 from ..exponent.stack import PSI_ROUNDING, Stack, jumps_for
 from ..measure.model import Model
@@ -42,7 +43,7 @@ def _cumulants(stack: Stack, octaves: range, resolution: int, power: int, unit: 
     """
     first, band = stack.jumps.start, log_grid.band(octaves, stack.resolution)
     kept = range(first, band.stop)
-    rates, ratio = log_grid.padded(HOST, stack.rates, first, kept), np.ldexp(points(kept, stack.resolution), -unit)
+    rates, ratio = padded(HOST, stack.rates, first, kept), np.ldexp(points(kept, stack.resolution), -unit)
     samples: list[list[np.ndarray]] = []
     moments: list[list[np.ndarray]] = []
     # The weight lifts a power law from where it has underflowed.
@@ -62,8 +63,7 @@ def _cumulants(stack: Stack, octaves: range, resolution: int, power: int, unit: 
         for store, values in ((samples, rates), (moments, own)):
             store.append([stack.by_model(values, odd=(k + part) % 2 == 1)[0] for part in (0, 1)])
     samples_, moments_ = np.swapaxes(samples, 0, 1), np.swapaxes(moments, 0, 1)
-    inside = log_grid.padded(HOST, samples_, first, band)
-    cosine, sine = log_grid.transform(HOST, inside, moments_, first, octaves, resolution)
+    cosine, sine = log_grid.transform(HOST, samples_, first, moments_, first, octaves, resolution)
     columns = np.clip(4 - first - np.arange(octaves.start, octaves.stop), 0, len(kept) - 1)
     return cosine + 1j * sine, before(np.abs(moments_[..., 0]).max(axis=0))[:, columns]
 

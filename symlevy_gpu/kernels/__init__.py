@@ -1,6 +1,7 @@
 """The hot loops, as portable array code, Numba and, where they serve a device, CUDA, behind one dispatch."""
 
 from .dispatch import (
+    band_sums,
     evaluate,
     largest_differences,
     lookup,
@@ -18,6 +19,7 @@ __all__ = [
     "Curve",
     "Query",
     "Table",
+    "band_sums",
     "evaluate",
     "largest_differences",
     "lookup",

@@ -50,18 +50,19 @@ def why_no_numba() -> str | None:
     return None
 
 
-def _kernels(backend: Backend, saving: float) -> Any:
-    """Numba is loaded once the time that it would have saved, this job included, pays for loading it."""
+def _kernels(backend: Backend, saving: float = 0.0, *, on_gpu: Any = gpu) -> Any:
+    """Numba is loaded once the time that it would have saved, this job included, pays for loading it.
+
+    A kernel with no CUDA version names the portable one as ``on_gpu``.
+    """
     global _forgone_seconds, _default
     if saving or not _default:  # a kernel that saves nothing may take less time than reading the environment does
         _default = os.environ.get("SYMLEVY_KERNELS") or "auto"
     if (choice := _choice.get() or _default) not in ("auto", "portable", "numba"):
         _default = ""
         raise ValueError(f"SYMLEVY_KERNELS must be auto, portable or numba, not {choice!r}")
-    if choice == "portable" or not (backend.is_numpy or backend.is_cupy):
-        return portable
-    if backend.is_cupy:
-        return gpu
+    if choice == "portable" or not backend.is_numpy:
+        return on_gpu if backend.is_cupy and choice != "portable" else portable
     if choice == "auto" and _JIT not in sys.modules:
         _forgone_seconds += saving if saving > _TOO_SMALL_TO_COUNT else 0.0
         if _forgone_seconds < _LOAD_SECONDS:
@@ -113,14 +114,9 @@ def lookup(backend: Backend, curve: Curve, query: Query, x: Array, out: Array = 
     return out, _kernels(backend, 2 * _SECONDS_PER_POINT * x.shape[0]).lookup(backend, curve, query, x, out)
 
 
-def _host_kernels(backend: Backend, saving: float = 0.0) -> Any:
-    """For the kernels with no CUDA version, which on a device are matrix products and a few array calls."""
-    return _kernels(backend, saving) if backend.is_numpy else portable
-
-
 def running_sums(values: np.ndarray, ratios: np.ndarray) -> np.ndarray:
     """On the host: ``sums[..., i, k] = values[..., i, k] + ratios[k] sums[..., i - 1, k]``, for powers of two."""
-    return _host_kernels(HOST).running_sums(values, ratios)
+    return _kernels(HOST).running_sums(values, ratios)
 
 
 def largest_differences(backend: Backend, values: Array, order: int, block: int, count: int) -> np.ndarray:
@@ -129,15 +125,34 @@ def largest_differences(backend: Backend, values: Array, order: int, block: int,
     The rows lie along the last axis, and reach ``order``, which is even, samples past those blocks. Order 0 gives the
     largest samples. A block has at least 24. NaN stays NaN.
     """
-    return _host_kernels(backend).largest_differences(backend, values, order, block, count)
+    return _kernels(backend, on_gpu=portable).largest_differences(backend, values, order, block, count)
 
 
-def window_sums(backend: Backend, blocks: Array, weights: Array, out: Array | None = None) -> Array:
-    """``sums[part, row, i] = blocks[part, row, i : i + length].ravel() @ weights[part]``, for each i that fits.
+def window_sums(backend: Backend, blocks: Array, weights: Array) -> Array:
+    """``sums[..., i, :] = blocks[..., i : i + length, :].ravel() @ weights``, which has a multiple of 24 columns."""
+    return _kernels(backend, on_gpu=portable).window_sums(backend, blocks, weights)
 
-    ``weights`` has a multiple of 24 columns. Given an earlier result as ``out``, it adds to that.
+
+def band_sums(
+    backend: Backend,
+    samples: Array,
+    first: int,
+    moments: np.ndarray,
+    lowest: int,
+    count: int,
+    weights: Array,
+    taylor: Array,
+) -> Array:
+    """For i from ``count - 1`` down to 0: the window of samples from the octave i on, and the moments before it.
+
+        samples[i : i + length].ravel() @ weights + (sum over j < i of moments[j, k] 2^(k (j + 1 - i))) @ taylor
+
+    The octaves of ``samples`` count from ``first`` and those of ``moments`` from ``lowest``; all others are 0. Every
+    array has a leading axis for the parts, and those two another for the rows. The samples may be on the host.
     """
-    return _host_kernels(backend).window_sums(backend, blocks, weights, out)
+    return _kernels(backend, on_gpu=portable).band_sums(
+        backend, samples, first, moments, lowest, count, weights, taylor
+    )
 
 
 def spectrum_samples(
@@ -151,5 +166,5 @@ def spectrum_samples(
     that ``owners`` names. With one part in ``values``, B is 0 and the imaginary part is None. A ``reference`` takes
     the place of R, and then ``last`` is added to both A and R. ``grid`` has a multiple of 24 points.
     """
-    kernels = _host_kernels(backend, _SECONDS_PER_SAMPLE * terms[0].size * grid.shape[0])
+    kernels = _kernels(backend, _SECONDS_PER_SAMPLE * terms[0].size * grid.shape[0], on_gpu=portable)
     return kernels.spectrum_samples(backend, values, owners, terms, grid, reference)

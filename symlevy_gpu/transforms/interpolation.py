@@ -110,8 +110,7 @@ def _as_panels(backend: Backend, series: Array) -> Array:
 def octave_panels(backend: Backend, samples: Array) -> Array:
     """Panels for all but the first and the last octave of samples on the logarithmic grid."""
     weights = constant(backend, _octave_series, samples.shape[-1] // PER_OCTAVE)
-    series = window_sums(backend, backend.reshape(samples, (1, -1, *samples.shape[-2:])), weights[None, ...])
-    return _as_panels(backend, backend.reshape(series, (*samples.shape[:-2], *series.shape[2:])))
+    return _as_panels(backend, window_sums(backend, samples, weights))
 
 
 def uniform_panels(backend: Backend, samples: Array) -> Array:

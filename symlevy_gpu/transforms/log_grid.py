@@ -23,8 +23,8 @@ from scipy import special
 from ..backend import HOST, Array, Backend
 from ..backend.arrays import to_host
 from ..backend.linear import constant, product
-from ..kernels import largest_differences, running_sums, window_sums
-from ..kernels.portable.sums import stencil
+from ..kernels import band_sums, largest_differences, running_sums
+from ..kernels.portable.sums import halvings, stencil
 
 PER_OCTAVE = 24  # points at resolution 1; 16 alias, and 24 reach rounding for a function as sharp as a Gaussian
 ORDERS = 12  # moments kept; below the band w y < 1/4, where the first term left out is 1e-16
@@ -37,7 +37,6 @@ _NOTHING = 1e-22  # of the window; smaller weights would only make subnormal pro
 _LOWEST = -1074
 _POWERS = np.ldexp(1.0, np.arange(_LOWEST, 1024))
 _POWERS.flags.writeable = False
-_HALVINGS = np.ldexp(1.0, -np.arange(ORDERS))  # of each moment, in units of an octave that is one higher
 _DIFFERENCE = 16  # the order whose response rises with frequency as the window's error does
 _SHARP, _SHARP_FROM = 48, 16  # likewise from this resolution on, where the window is narrow beside its middle
 
@@ -174,25 +173,7 @@ def roughness_at(function: Callable[[np.ndarray], np.ndarray], y: float, resolut
 
 def running(values: np.ndarray, order: int) -> np.ndarray:
     """``sum over i <= I of values[..., i] 2^(order (i - I))``, for each I."""
-    return running_sums(values[..., None], _HALVINGS[order : order + 1])[..., 0]
-
-
-def _sums_below(moments: np.ndarray, first: int, wanted: range) -> np.ndarray:
-    """The running moments of everything up to and including each wanted octave."""
-    start = min(first, wanted.start)
-    return running_sums(padded(HOST, moments, first, range(start, wanted.stop)), _HALVINGS)[..., -len(wanted) :, :]
-
-
-def padded(backend: Backend, samples: Array, first: int, wanted: range) -> Array:
-    """The wanted octaves of samples that start at ``first`` and are 0 elsewhere."""
-    count = samples.shape[-2]
-    start, stop = min(max(wanted.start - first, 0), count), min(max(wanted.stop - first, 0), count)
-    if stop - start == len(wanted):
-        return samples[..., start:stop, :]
-    result = backend.zeros((*samples.shape[:-2], len(wanted), samples.shape[-1]))
-    if start < stop:
-        result[..., first + start - wanted.start : first + stop - wanted.start, :] = samples[..., start:stop, :]
-    return result
+    return running_sums(values[..., None], halvings(ORDERS)[order : order + 1])[..., 0]
 
 
 def band(outputs: range, resolution: int) -> range:
@@ -203,8 +184,9 @@ def band(outputs: range, resolution: int) -> range:
 def transform(
     backend: Backend,
     samples: Array,
-    moments: np.ndarray,
     first: int,
+    moments: np.ndarray,
+    lowest: int,
     outputs: range,
     resolution: int,
     *,
@@ -213,20 +195,13 @@ def transform(
 ) -> Array:
     """The integrals on the octaves ``outputs``, at ``resolution``.
 
-    ``samples`` are those of the `band`. The ``moments`` start at the octave ``first``, and may include what lies
-    further down.
+    The ``samples`` start at the octave ``first``, and only those of the `band` are read. The ``moments`` start at the
+    octave ``lowest``, and may include what lies further down. Both are 0 past their ends.
     If ``compensated``, the kernels are cos - 1 and sin - w y for the octaves of y below ``SPLIT`` less that of w.
     With ``sine``, the one part goes with sin.
     """
-    xp, inputs = backend.xp, samples.shape[-1] // PER_OCTAVE
-    needed = band(outputs, inputs)
-    inside = backend.asarray(samples)
-    weights, taylor = (
-        constant(backend, _weights, inputs, resolution, compensated),
-        constant(backend, _taylor, resolution, compensated),
-    )
-    parts = slice(sine, sine + samples.shape[0])
-    below = _sums_below(moments, first, range(needed.start - 1, needed.start - 1 + len(outputs)))
-    result = window_sums(backend, inside, weights[parts, ...])
-    result = window_sums(backend, backend.asarray(below), taylor[parts, ...], result)
-    return result[..., ::-1, :] if backend.is_numpy else xp.flip(result, axis=-2)
+    inputs, parts = samples.shape[-1] // PER_OCTAVE, slice(sine, sine + samples.shape[0])
+    weights = constant(backend, _weights, inputs, resolution, compensated)[parts, ...]
+    taylor = constant(backend, _taylor, resolution, compensated)[parts, ...]
+    start = band(outputs, inputs).start
+    return band_sums(backend, samples, first - start, moments, lowest - start, len(outputs), weights, taylor)

@@ -23,4 +23,4 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 def plain(values: np.ndarray) -> np.ndarray:
     """Contiguous and writable, so that one compiled signature serves every input."""
-    return values if values.flags.c_contiguous and values.flags.writeable else values.copy()
+    return values if values.flags.carray else values.copy()

@@ -58,18 +58,66 @@ def _add_window_sums(samples: np.ndarray, stride: int, weights: np.ndarray, out:
 
 @compiled()
 def _window_sums(blocks: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    for part in range(out.shape[0]):
-        for row in range(out.shape[1]):
-            _add_window_sums(blocks[part, row].ravel(), blocks.shape[3], weights[part], out[part, row])
+    for row in range(len(out)):
+        _add_window_sums(blocks[row].ravel(), blocks.shape[2], weights, out[row])
 
 
-def window_sums(backend: Backend, blocks: np.ndarray, weights: np.ndarray, out: np.ndarray | None) -> np.ndarray:
-    if weights[0].size > _MOST_WEIGHTS:
-        return portable.window_sums(backend, blocks, weights, out)
-    if out is None:
-        count = blocks.shape[2] + 1 - weights.shape[1] // blocks.shape[3]
-        out = np.zeros((*blocks.shape[:2], count, weights.shape[2]))
-    _window_sums(plain(blocks), plain(weights), out)
+def window_sums(backend: Backend, blocks: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    if weights.size > _MOST_WEIGHTS:
+        return portable.window_sums(backend, blocks, weights)
+    *leading, count, width = blocks.shape
+    out = np.zeros((math.prod(leading), count + 1 - len(weights) // width, weights.shape[1]))
+    _window_sums(plain(blocks).reshape(-1, count, width), weights, out)
+    return out.reshape(*leading, *out.shape[1:])
+
+
+@compiled(inline="always")
+def _copy(source: np.ndarray, target: np.ndarray, shift: int) -> None:
+    """``target[i + shift] = source[i]``, where both exist. Numba's own assignment to a slice is slow."""
+    for i in range(max(0, -shift), min(len(source), len(target) - shift)):
+        for k in range(source.shape[1]):
+            target[i + shift, k] = source[i, k]
+
+
+@compiled()
+def _band_sums(
+    samples: np.ndarray,
+    first: int,
+    moments: np.ndarray,
+    lowest: int,
+    ratios: np.ndarray,
+    weights: np.ndarray,
+    taylor: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    (parts, rows, count, columns), points, start = out.shape, samples.shape[3], min(lowest, -1)
+    band, sums = np.zeros((count - 1 + weights.shape[1] // points, points)), np.empty((count, columns))
+    own, below = np.zeros((1, count - 1 - start, ratios.size)), np.empty((1, count - 1 - start, ratios.size))
+    for part in range(parts):
+        for row in range(rows):
+            _copy(samples[part, row], band, first)
+            _copy(moments[part, row], own[0], lowest - start)
+            _running_sums(own, ratios, below)
+            sums[:] = 0.0
+            _add_window_sums(band.ravel(), points, weights[part], sums)
+            _add_window_sums(below.ravel()[(-1 - start) * ratios.size :], ratios.size, taylor[part], sums)
+            _copy(sums[::-1], out[part, row], 0)
+
+
+def band_sums(
+    backend: Backend,
+    samples: np.ndarray,
+    first: int,
+    moments: np.ndarray,
+    lowest: int,
+    count: int,
+    weights: np.ndarray,
+    taylor: np.ndarray,
+) -> np.ndarray:
+    if weights.size > _MOST_WEIGHTS * len(weights):
+        return portable.band_sums(backend, samples, first, moments, lowest, count, weights, taylor)
+    out, ratios = np.empty((*samples.shape[:2], count, weights.shape[2])), portable.halvings(moments.shape[3])
+    _band_sums(plain(samples), first, plain(moments), lowest, ratios, plain(weights), plain(taylor), out)
     return out
 
 

@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...backend import Array, Backend
+from ...backend import HOST, Array, Backend
 from ...backend.arrays import to_host
-from ...backend.linear import constant, largest_in_rows, product, windows
+from ...backend.linear import constant, largest_in_rows, padded, product, windows
 
 _SMALL = 300  # elements that an array call handles in the time of its overhead
 
@@ -29,12 +29,31 @@ def running_sums(values: np.ndarray, ratios: np.ndarray) -> np.ndarray:
     return sums
 
 
-def window_sums(backend: Backend, blocks: Array, weights: Array, out: Array | None) -> Array:
-    sums = product(backend, windows(backend, blocks, weights.shape[1] // blocks.shape[3]), weights)
-    if out is None:
-        return sums
-    out += sums
-    return out
+def window_sums(backend: Backend, blocks: Array, weights: Array) -> Array:
+    return product(backend, windows(backend, blocks, weights.shape[-2] // blocks.shape[-1]), weights)
+
+
+def band_sums(
+    backend: Backend,
+    samples: Array,
+    first: int,
+    moments: np.ndarray,
+    lowest: int,
+    count: int,
+    weights: Array,
+    taylor: Array,
+) -> Array:
+    band = padded(Backend.of(samples), samples, first, range(count - 1 + weights.shape[1] // samples.shape[-1]))
+    below = padded(HOST, moments, lowest, range(min(lowest, -1), count - 1))
+    sums = window_sums(backend, backend.asarray(band), weights)
+    sums += product(backend, backend.asarray(running_sums(below, halvings(below.shape[-1]))[..., -count:, :]), taylor)
+    return sums[..., ::-1, :] if backend.is_numpy else backend.xp.flip(sums, axis=-2)
+
+
+@cache
+def halvings(orders: int) -> np.ndarray:
+    """Of each moment, in units of an octave that is one higher."""
+    return np.ldexp(1.0, -np.arange(orders))
 
 
 @cache
