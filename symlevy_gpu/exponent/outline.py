@@ -29,10 +29,11 @@ class Outline:
         For finite activity, an upper bound on |psi + activity|.
     velocity
         The speed, relative to the model's origin, of the paths that make no larger jump.
-    rounding, roughness, closure
-        Bounds on the error of psi: from arithmetic, from features that the samples miss, and from the ends.
+    errors
+        Bounds on the error of psi, along a first axis: from arithmetic, from features that the samples miss, and from
+        the ends.
     rough_remnant
-        As ``roughness``, for psi + activity.
+        As the second of these, for psi + activity.
     """
 
     octaves: range
@@ -40,10 +41,11 @@ class Outline:
     decay: np.ndarray
     remnant: np.ndarray
     velocity: np.ndarray
-    rounding: np.ndarray
-    roughness: np.ndarray
-    closure: np.ndarray
+    errors: np.ndarray
     rough_remnant: np.ndarray
+
+    def columns(self, octaves: range) -> slice:
+        return slice(octaves.start - self.octaves.start, octaves.stop - self.octaves.start)
 
 
 def before(values: np.ndarray) -> np.ndarray:

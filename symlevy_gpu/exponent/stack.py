@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -22,12 +23,12 @@ from ..measure.profile import Profile
 from ..measure.side import Side
 from ..transforms import log_grid
 from ..transforms.interpolation import share_below
-from ..transforms.log_grid import LIMIT, ORDERS, PER_OCTAVE, WIDEST, log_step, mantissas, points, starts
+from ..transforms.log_grid import LIMIT, ORDERS, PER_OCTAVE, WIDEST, log_step, points, starts
 from .outline import Outline, before, onwards, shifted, variance_before
 from .rough_sums import rough_exponent
 
 _NO_JUMPS = Side(Profile(0, np.zeros((1, PER_OCTAVE)), End(-math.inf), End(math.inf), "", smooth=True), 0)
-_ORDERS = np.arange(ORDERS)
+_ORDERS = np.arange(ORDERS, dtype=float)
 PSI_ROUNDING = 3e-16  # of a transform, beside the mass and variance that enter it; empirical
 _NOISE = 4e-15  # the roughness, beside their size, of samples that are right to rounding
 _SHARE = 1 / 8  # of a roughness that reaches the exponent, at most; empirical, on jumps, kinks and noise
@@ -51,32 +52,39 @@ class Stack:
         stop = max(side.span.stop for side in sides)
         reach = max((math.frexp(each.reach)[1] + 1 for model in models for each in model.rough), default=stop)
         self.jumps = range(start, min(max(wanted.stop, stop, reach), WIDEST.stop))
-        self._small, self._large, self._signs = np.array([(s.small_index, s.large_index, s.sign) for s in sides]).T
-        sampled = range(start, min(stop, self.jumps.stop)) if self._large.min() == math.inf else self.jumps
+        self._light = all(side.large_index == math.inf for side in sides)
+        sampled = range(start, min(stop, self.jumps.stop)) if self._light else self.jumps
         self.rates = np.zeros((len(sides), len(sampled), PER_OCTAVE * resolution))
         for row, side in enumerate(sides):
             side.profile.on(sampled, resolution, side.tilt, self.rates[row])
-        self._weights = np.where(self._signs, 1.0, 2.0)
-        self.skewed = bool(self._signs.any())
+        self.skewed = any(side.sign for side in sides)
         self.even = all(model.even for model in models)
         self.below = self._closure_below()
         self._moments = log_grid.moments(HOST, self.rates)
         self._moments[:, 0] += self.below
         self._totals = self.by_model(self._moments)
         masses = self._padded(self._totals[..., 0])
-        beyond = self.by_model(self._closure_above()[:, None])
-        self._above, self._under = onwards(masses) + beyond, before(masses)
+        self._masses, self._above = masses, onwards(masses)
+        if not self._light:
+            self._above = self._above + self.by_model(self._closure_above()[:, None])
         self._velocity = self._underflown = np.zeros(masses.shape)
         if self.skewed:
             self._side_velocities = self._velocities()
             self._underflown = self._take_underflown()
             self._velocity = self.by_model(self._side_velocities, odd=True)
 
+    @cached_property
+    def _under(self) -> np.ndarray:
+        return before(self._masses)
+
+    @cached_property
+    def _signs(self) -> np.ndarray:
+        return np.array([side.sign for side in self.sides], float)
+
     def by_model(self, values: np.ndarray, *, odd: bool = False) -> np.ndarray:
-        """The sum, or the difference, over the right and the left of each model."""
-        if not self.skewed and len(self.sides) == len(self.models):
-            return values * (0.0 if odd else 2.0)
-        values = (values.T * (self._signs if odd else self._weights)).T
+        """The sum, or the difference, over the right and the left of each model. A side with sign 0 is both."""
+        signs: Any = self._signs if self.skewed else 0.0
+        values = (values.T * (signs if odd else 2 - abs(signs))).T
         if len(self.sides) == len(self.models):
             return values
         if set(self._counts) == {2}:
@@ -92,9 +100,9 @@ class Stack:
 
     def _closure_below(self) -> np.ndarray:
         """The moments of what lies below the samples, as geometric series; 0 for those that diverge."""
-        step, decays = log_step(self.resolution), _ORDERS - self._small[:, None]
-        first = step * self.rates[:, 0, :1] * mantissas(self.resolution)[0] ** _ORDERS
-        sums = np.where(decays > 0, first / np.expm1(decays * step), 0.0)
+        step, decays = log_step(self.resolution), _ORDERS - np.array([[side.small_index] for side in self.sides])
+        decays[decays <= 0] = math.inf
+        sums = self.rates[:, 0, :1] * log_grid.moment_weights(self.resolution)[0] / np.expm1(decays * step)
         for row, side in enumerate(self.sides):
             order, value, _ = side.profile.remainder
             if value and math.frexp(value)[1] - order * self.jumps.start < LIMIT:
@@ -103,7 +111,7 @@ class Stack:
 
     def _closure_above(self) -> np.ndarray:
         step = log_step(self.resolution)
-        return step * self.rates[:, -1, -1] / np.expm1(self._large * step)
+        return step * self.rates[:, -1, -1] / np.expm1([side.large_index * step for side in self.sides])
 
     def _velocities(self) -> np.ndarray:
         """For each side, the integral of y nu(dy) from the end of its compensated range to each octave's start."""
@@ -129,19 +137,19 @@ class Stack:
             self._side_velocities[lost] = 0
         return self.by_model(np.where(lost, scaled, 0.0), odd=True)
 
-    def faint_phase(self, octaves: range) -> np.ndarray:
-        """By model and by octave of w: what its start times the velocity has lost to underflow."""
-        return self._underflown[:, -octaves.stop - self.jumps.start : -octaves.start - self.jumps.start][:, ::-1] / 2
-
-    @cached_property
-    def roughness(self) -> np.ndarray:
-        """By side and by octave of y: how far the rate may be from what its samples suggest."""
-        if all(
+    @property
+    def _plainly_smooth(self) -> bool:
+        return all(
             side.profile.smooth
             and side.tilt <= 0
             and side.profile.small.index_error < 1e-14 > side.profile.large.index_error
             for side in self.sides
-        ):
+        )
+
+    @cached_property
+    def roughness(self) -> np.ndarray:
+        """By side and by octave of y: how far the rate may be from what its samples suggest."""
+        if self._plainly_smooth:
             return np.zeros(self.rates.shape[:2])
         rough, size = log_grid.rate_roughness(self.rates), log_grid.sizes(HOST, self.rates)
         size[:, :-1] = np.maximum(size[:, :-1], size[:, 1:])  # a difference reaches into the next octave
@@ -161,8 +169,6 @@ class Stack:
 
     def _closure_error(self) -> np.ndarray:
         """By model and by octave of y."""
-        if not any(side.profile.remainder[2] or side.profile.large.index_error for side in self.sides):
-            return np.zeros(self._above.shape)
         error, w = np.zeros((len(self.sides), len(self.jumps))), 1 / starts(self.jumps)
         for row, side in enumerate(self.sides):
             order, _, missed = side.profile.remainder
@@ -180,31 +186,34 @@ class Stack:
 
     @cached_property
     def outline(self) -> Outline:
+        arrays, above = np.zeros((8, *self._above.shape)), self._above
+        spread, decay, remnant, velocity, rounding, rough, closure, rough_remnant = arrays
         variance = variance_before(self._padded(self._totals[..., 2]))
-        spread = self._above + variance / 2
-        forgets = _FORGETS + self.resolution.bit_length()
+        spread += above + variance / 2
+        rounding += PSI_ROUNDING * spread
         # At the start of the octave w y < 1/2, where 1 - cos(w y) > 0.48 (w y)^2.
         # From 1/2 to 4 it is above 0.12. Further on, a rate that the grid follows is too broad to fit in its valleys.
-        broad = self._above - shifted(self._above, 2, 0.0) + shifted(self._above, 1 + self.resolution.bit_length(), 0.0)
-        decay = 0.12 * variance + np.maximum(0.08 * broad, shifted(self._above, forgets, 0.0))
-        remnant, rough, rough_remnant = np.zeros((3, *spread.shape))
+        forgets, valleys = _FORGETS + self.resolution.bit_length(), 1 + self.resolution.bit_length()
+        broad = above if valleys == 2 else above - shifted(above, 2, 0.0) + shifted(above, valleys, 0.0)
+        decay += 0.12 * variance + np.maximum(0.08 * broad, shifted(above, forgets, 0.0))
         if any(model.atom_rate < math.inf or model.rough or model.known for model in self.models):
-            remnant = shifted(self._under, forgets, self._under[:, -1:] + self._above[:, -1:])
-        w, velocity = 1 / starts(self.jumps), self._velocity.copy()
-        rounding = PSI_ROUNDING * spread
+            remnant += shifted(self._under, forgets, self._under[:, -1:] + above[:, -1:])
         if self.skewed:
-            rounding += PSI_ROUNDING / 2 * w * self.by_model(np.abs(self._side_velocities * self._signs[:, None]))
-        if np.count_nonzero(self.roughness):
+            velocity += self._velocity
+            speeds = self.by_model(np.abs(self._side_velocities * self._signs[:, None]))
+            rounding += PSI_ROUNDING / 2 / starts(self.jumps) * speeds
+        if not self._plainly_smooth:
             own = self._padded(self.by_model(self.roughness)) * _SHARE
-            rough = onwards(own) + variance_before(own)
-            rough_remnant = shifted(before(own), forgets, own.sum(axis=1)[:, None])
-        arrays = [spread, decay, remnant, velocity, rounding, rough]
+            rough += onwards(own) + variance_before(own)
+            rough_remnant += shifted(before(own), forgets, own.sum(axis=1)[:, None])
+        if any(side.profile.remainder[2] or side.profile.large.index_error for side in self.sides):
+            closure += self._closure_error()
         for row, model in enumerate(self.models):
             if model.rough or model.known:
-                for array, added in zip(arrays, self._other_parts(model, w), strict=True):
-                    array[row] += added
+                arrays[:6, row] += self._other_parts(model, 1 / starts(self.jumps))
+        arrays = arrays[..., ::-1].copy()
         octaves = range(-self.jumps.stop, -self.jumps.start)
-        return Outline(octaves, *(each[:, ::-1] for each in (*arrays, self._closure_error(), rough_remnant)))
+        return Outline(octaves, arrays[0], arrays[1], arrays[2], arrays[3], arrays[4:7], arrays[7])
 
     def _other_parts(self, model: Model, w: np.ndarray) -> np.ndarray:
         """What rough pieces and known exponents add to the outline's arrays, by octave of y."""
@@ -241,16 +250,30 @@ class Stack:
             rounding += 2 * PSI_ROUNDING * np.where(lost, 0, np.abs(values))
         return added
 
-    def constants(self, octaves: range, *, oscillating: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """By model and by octave of w: what turns `values` into Re psi, or Re psi + activity; and the velocity."""
-        columns = slice(-octaves.stop - self.jumps.start, -octaves.start - self.jumps.start)
-        above, under, velocity = np.array([self._above, self._under, self._velocity])[:, :, columns][:, :, ::-1]
-        for row, model in enumerate(self.models):
-            if model.rough:
-                (under if oscillating else above)[row] += sum(each.mass for each in model.rough)
-            for known in model.known:
-                under[row] += known.activity
-        return -above, under, velocity
+    def _by_frequency(self, values: np.ndarray, octaves: range) -> np.ndarray:
+        """The columns, which go with octaves of y, that serve these octaves of w."""
+        return values[:, -octaves.stop - self.jumps.start : -octaves.start - self.jumps.start][:, ::-1]
+
+    def lost(self, octaves: range, *, oscillating: bool) -> np.ndarray:
+        """By model and by octave of w: the mass that `values` exceeds Re psi by."""
+        above = self._by_frequency(self._above, octaves)
+        return above if oscillating else above + [[sum(each.mass for each in model.rough)] for model in self.models]
+
+    def kept(self, octaves: range, *, oscillating: bool) -> np.ndarray:
+        """Likewise, what `values` lacks of Re psi + activity."""
+        others = [
+            [sum(each.activity for each in model.known) + oscillating * sum(each.mass for each in model.rough)]
+            for model in self.models
+        ]
+        return self._by_frequency(self._under, octaves) + others
+
+    def velocity(self, octaves: range) -> np.ndarray:
+        """Likewise, what `values` lacks of Im psi / w."""
+        return self._by_frequency(self._velocity, octaves)
+
+    def faint_phase(self, octaves: range) -> np.ndarray:
+        """Likewise, what the octave's start times the velocity has lost to underflow."""
+        return self._by_frequency(self._underflown, octaves) / 2
 
     def values(self, backend: Backend, octaves: range, resolution: int, *, oscillating: bool) -> Array:
         """The transforms, by part, model, octave and point. Unless ``oscillating``, rough pieces only lose mass."""

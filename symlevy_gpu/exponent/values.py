@@ -34,21 +34,19 @@ class SmoothExponent:
         octaves, resolution = range(first - 2, last + 2), model.resolution
         while True:
             stack = Stack([replace(model, rough=(), known=(), mirrored=True)], resolution, jumps_for(octaves))
-            lost, _, speed = stack.constants(octaves, oscillating=False)
             w, values = points(octaves, resolution), stack.values(HOST, octaves, resolution, oscillating=False)[:, 0]
-            values[0] += lost[0, :, None]
+            values[0] -= stack.lost(octaves, oscillating=False)[0, :, None]
             if not stack.even:
-                values[1] += (speed[0, :, None] - velocity) * w
+                values[1] += (stack.velocity(octaves)[0, :, None] - velocity) * w
             elif velocity:
                 values = np.stack([values[0], -velocity * w])
             outline = stack.outline
-            columns = slice(octaves.start - outline.octaves.start, octaves.stop - outline.octaves.start)
+            columns = outline.columns(octaves)
+            rounding, roughness, closure = outline.errors[:, 0, columns]
             size = np.hypot(values[0] - (model.sigma * w) ** 2 / 2, values[-1] * (len(values) - 1) + model.drift * w)
             size = np.maximum(size.max(axis=1), outline.spread[0, columns] / 4) + 1e-300
-            curable = outline.roughness[0, columns] + _INTERPOLATION * log_grid.roughness(HOST, values).sum(axis=0)
-            curable, rest = (
-                np.nanmax(each / size) for each in (curable, (outline.rounding + outline.closure)[0, columns])
-            )
+            curable = roughness + _INTERPOLATION * log_grid.roughness(HOST, values).sum(axis=0)
+            curable, rest = (np.nanmax(each / size) for each in (curable, rounding + closure))
             if curable <= max(aim, 1e-14) or resolution >= min(_FINEST, 8 * model.resolution):
                 break
             resolution *= 2

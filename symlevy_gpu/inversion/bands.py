@@ -156,11 +156,9 @@ class _Job:
 
         columns = np.clip(np.frexp(w)[1] - 1 - outline.octaves.start, 0, len(outline.octaves) - 1)
         errors = np.zeros(len(CAUSES))
-        random = weights * (size * self.t * outline.rounding[0, columns] + 4e-16 * np.abs(values))
+        random = weights * (size * self.t * outline.errors[ROUNDING, 0, columns] + 4e-16 * np.abs(values))
         errors[ROUNDING] = 6 * math.sqrt(random @ random) + random.sum() / 8
-        errors[[MEASURE, ENDS]] = [
-            (weights * size * self.t) @ each[0, columns] for each in (outline.roughness, outline.closure)
-        ]
+        errors[[MEASURE, ENDS]] = outline.errors[[MEASURE, ENDS], 0][:, columns] @ (weights * size * self.t)
         whole = np.abs(fft.irfft(series.conj(), 4 * fft.next_fast_len(count))) * (2 * fft.next_fast_len(count))
         leak = float(whole[round(0.4 * whole.size) : round(0.6 * whole.size)].max())
 
@@ -176,9 +174,8 @@ class _Job:
         data = to_host(uniform_panels(device, device.xp.real(sums)))
         data = unclamped(np.concatenate([data, np.zeros((len(sides), 1, COLUMNS))], axis=1))
         table = Table(data[None], self.plan.centres, first, panels)
-        part = Part(
-            lambda: table, np.array([[errors.sum() + leak, 0]]), np.zeros((len(CAUSES), 1)), np.array([whole.max()])
-        )
+        total = np.array([[errors.sum() + leak, 0]])
+        part = Part(lambda: table, lambda: total, np.zeros((len(CAUSES), 1)), np.array([whole.max()]))
         return part, errors, leak
 
 

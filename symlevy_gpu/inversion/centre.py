@@ -40,11 +40,11 @@ def _taylor_weights(products: range) -> np.ndarray:
 def taylor_series(plan: Plan, masses: np.ndarray, moments: np.ndarray, sides: int, *, tail: bool) -> np.ndarray:
     """By row and side: the polynomial below the first octave, where the spectrum dies in time for one; else 0."""
     first, frequencies = plan.distances.start, plan.frequencies
-    if not plan.whole.any():
+    if not np.count_nonzero(plan.whole):
         return np.zeros((masses.size, sides, ORDERS))
     weights = _taylor_weights(range(frequencies.start + first, frequencies.stop + first))
     cosine, *sine = np.add.reduce(moments * weights[: len(moments), None], axis=2, keepdims=True)
-    widths = np.where(masses > 0, plan.widths, 0.0)
+    widths = plan.widths * (masses > 0)
     gaussian = np.ldexp(widths, first)[:, None] ** _ORDERS * (masses if tail else masses * widths)[:, None]
     series = cosine + gaussian[:, None, :] * _gaussian_series(tail)[:sides]
     if sine:

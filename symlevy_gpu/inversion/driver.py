@@ -10,6 +10,7 @@ import numpy as np
 
 from ..backend import HOST, Backend
 from ..backend.memory import slices
+from ..backend.special import largest
 from ..backend.threads import run_each
 from ..exponent.causes import measure_cause
 from ..exponent.rough_sums import reach
@@ -53,7 +54,7 @@ def invert(backend: Backend, request: Request) -> list[Inverse]:
 
 
 def _inverse(stack: Stack, request: Request, plan: Plan, rows: np.ndarray, main: Part, shares: np.ndarray) -> Inverse:
-    error, causes = shares.sum(axis=0), [CAUSES[index] for index in shares.argmax(axis=0)]
+    error, causes = np.add.reduce(shares), [CAUSES[index] for index in shares.argmax(axis=0).tolist()]
     for row in (error > request.aim).nonzero()[0].tolist():
         model = request.models[request.owners[row]]
         if causes[row] == "measure":
@@ -62,7 +63,7 @@ def _inverse(stack: Stack, request: Request, plan: Plan, rows: np.ndarray, main:
             causes[row] = "exponent"
     t = request.times
     support, atoms = request.columns.support * t[:, None], np.exp(-t * request.columns.atom_rate)
-    means = t * (request.columns.origin + stack.outline.velocity[request.owners, 0])
+    means = t * (request.columns.origin + stack.outline.velocity[request.by_row, 0])
     return Inverse(rows, main, error, causes, plan.centres, atoms, means, support, request.tail)
 
 
@@ -101,7 +102,7 @@ def _refined(
         inverse = replace(
             inverse, make_tail=partial(_tail_of, inverse, where, replace(samples, characteristic=None), plan)
         )
-    if (inverse.error <= request.aim).all():
+    if largest(inverse.error) <= request.aim:
         return [inverse]
 
     # A tilt sharpens the measure, which a finer grid then follows. What the user's function lacks, no grid mends.

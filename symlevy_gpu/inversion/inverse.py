@@ -10,6 +10,7 @@ import numpy as np
 
 from ..backend import HOST, AccuracyError, Array, Backend
 from ..backend.caching import cached_property
+from ..backend.special import largest
 from ..exponent.causes import explain
 from ..kernels import Curve, Query, Table, evaluate, lookup
 from .part import PANEL_ROUNDING, Part
@@ -49,7 +50,7 @@ class Inverse:
     make_tail: Callable[[], Inverse] | None = None
 
     def require(self, tol: float) -> Inverse:
-        if not self.error.max() <= tol:
+        if not largest(self.error) <= tol:
             raise self.failure(int(np.argmax(np.nan_to_num(self.error, nan=np.inf))), tol)
         return self
 
@@ -65,7 +66,7 @@ class Inverse:
         else:
             data = backend.xp.take(table.data, backend.asarray(rows), axis=0)
             table = replace(table, data=data, centres=backend.asarray(self.centres[rows]))
-        main = Part(lambda: table, self.main.errors[rows], self.main.shares[:, rows], self.main.peaks[rows])
+        main = Part(lambda: table, lambda: self.main.errors[rows], self.main.shares[:, rows], self.main.peaks[rows])
         columns = {
             name: getattr(self, name)[rows] for name in ("rows", "error", "centres", "atoms", "means", "support")
         }

@@ -11,19 +11,17 @@ from ..backend.arrays import to_host
 from ..backend.caching import cached_property
 from ..kernels import Table
 
-CAUSES = "rounding", "measure", "ends", "range", "oscillation", "centre"
-ROUNDING, MEASURE, ENDS, RANGE, OSCILLATION, CENTRE = range(len(CAUSES))
+CAUSES = "rounding", "measure", "ends", "oscillation", "range", "centre"
+ROUNDING, MEASURE, ENDS, OSCILLATION, RANGE, CENTRE = range(len(CAUSES))
 PANEL_ROUNDING = 2.5e-15  # of a panel's polynomial, beside its value; empirical
 
 
 @dataclass(frozen=True)
 class Part:
-    """The table is made when it is first read, because a law may need only the errors of its density.
+    """The table and its errors are made when they are first read, because many jobs need just one of them.
 
     Attributes
     ----------
-    errors
-        Absolute, by row and by column: the inner range, each octave, and beyond.
     shares
         By cause and row, the largest error in the measure of the tolerance.
     unresolved
@@ -31,7 +29,7 @@ class Part:
     """
 
     make_table: Callable[[], Table]
-    errors: np.ndarray
+    make_errors: Callable[[], np.ndarray]
     shares: np.ndarray
     peaks: np.ndarray
     unresolved: np.ndarray | None = None
@@ -39,6 +37,11 @@ class Part:
     @cached_property
     def table(self) -> Table:
         return self.make_table()
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """Absolute, by row and by column: the inner range, each octave, and beyond."""
+        return self.make_errors()
 
     @property
     def central(self) -> bool:

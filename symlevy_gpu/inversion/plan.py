@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backend.caching import cached_property
+from ..backend.special import largest, least
 from ..exponent.outline import Outline
 from ..exponent.stack import Stack, jumps_for
 from ..transforms.log_grid import BAND_START, LIMIT, WIDEST, band_stop, starts
@@ -20,6 +21,7 @@ _TOLERATED_PHASE = 12.0  # radians for each e-fold of w that resolution 1 can fo
 _NEGLIGIBLE_ATOM = 690.0  # minus its logarithm
 CENTRE_DEPTH = 48  # octaves of w over which the value at a singular centre is first summed
 _NEAREST = band_stop(16) + 1 - LIMIT  # octave of x, about 1e-301
+_FARTHEST = 2.0**LIMIT
 _FEW_ROWS = 16
 _LOG2 = math.log(2)
 
@@ -72,25 +74,26 @@ class Plan:
     @cached_property
     def whole(self) -> np.ndarray:
         """Whether a Taylor series serves the distances below the first octave."""
-        return self.tops + self.distances.start <= BAND_START + 1
+        return self.tops <= BAND_START + 1 - self.distances.start
 
 
 def _first(holds: np.ndarray) -> np.ndarray:
     """The first column in each row that holds, or one past the last."""
-    padded = np.empty((len(holds), holds.shape[1] + 1), bool)
-    padded[:, :-1], padded[:, -1] = holds, True
-    return padded.argmax(axis=1)
+    if len(holds) == 1:  # ten times as fast
+        column = holds.tobytes().find(1)
+        return np.array([column if column >= 0 else holds.size])
+    return np.concatenate([holds, np.ones((len(holds), 1), bool)], axis=1).argmax(axis=1)
 
 
 def _distances(points: Points, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each centre: the octaves of the nearest other point and of the farthest, and whether one is the centre."""
     values = points.values
     assert values is not None
-    padded = np.concatenate([[-np.inf], values, [np.inf]])
+    padded = np.empty(values.size + 2)
+    padded[0], padded[1:-1], padded[-1] = -np.inf, values, np.inf
     left, right = values.searchsorted(centres, "left"), values.searchsorted(centres, "right")
-    near = np.minimum(centres - padded[left], padded[right + 1] - centres)
-    far = np.maximum(centres - values[0], values[-1] - centres)
-    near, far = np.where(near < np.inf, np.frexp(near)[1] - 1, LIMIT), np.where(far > 0, np.frexp(far)[1], -LIMIT)
+    near = np.frexp(np.minimum(np.minimum(centres - padded[left], padded[1:][right] - centres), _FARTHEST))[1] - 1
+    far = np.frexp(np.maximum(np.maximum(centres - values[0], values[-1] - centres), 0.5 / _FARTHEST))[1]
     if points.complete:
         return near, far, right > left
     return near - np.where((right > 0) & (left < values.size), _MARGIN, 1), far + 1, np.zeros(centres.shape, bool)
@@ -100,25 +103,32 @@ class _Rows:
     """The outline at each row's time. Columns are the outline's octaves."""
 
     def __init__(self, outline: Outline, request: Request) -> None:
-        self.request, self.first = request, outline.octaves.start
-        owners, t = request.owners, request.times[:, None]
-        self.w = w = 2 * starts(outline.octaves)  # at the top of each octave
-        self.variances = request.columns.sigma**2 * request.times + request.columns.blur
-        self.spread = self.jumps = t * outline.spread[owners]
-        self.log_size, self.diffusive = -t * outline.decay[owners], bool(np.count_nonzero(self.variances))
+        self.request, self.first, self._outline = request, outline.octaves.start, outline
+        by_row, t = request.by_row, request.times[:, None]
+        self.w = w = starts(range(self.first + 1, outline.octaves.stop + 1))  # at the top of each octave
+        self.spread = self.jumps = t * outline.spread[by_row]
+        self.log_size, self.variances = -t * outline.decay[by_row], request.columns.blur
+        self.diffusive = any(model.sigma or model.blur for model in request.models)
         if self.diffusive:
+            self.variances = request.columns.sigma**2 * request.times + request.columns.blur
             brownian = np.minimum(np.sqrt(self.variances / 2)[:, None] * w, 1e100) ** 2
             self.spread, self.log_size = self.jumps + brownian, self.log_size - brownian / 4
         jumps_expected = request.columns.atom_rate * request.times
-        self.log_atoms = np.where(jumps_expected < _NEGLIGIBLE_ATOM, -jumps_expected, -np.inf)
-        self.bulk = _first(self.spread >= np.minimum(1, jumps_expected / 2)[:, None])
-        if np.count_nonzero(atoms := self.log_atoms > -np.inf):
-            remnant = np.log(np.expm1(np.minimum(t * outline.remnant[owners], 700)))
+        self.log_atoms, atoms = -jumps_expected, jumps_expected < _NEGLIGIBLE_ATOM
+        self.log_atoms[~atoms], level = -np.inf, 1.0
+        if np.count_nonzero(atoms):
+            remnant = np.log(np.expm1(np.minimum(t * outline.remnant[by_row], 700)))
             relative = remnant + (self.log_atoms - np.log(-np.expm1(self.log_atoms)))[:, None]
             self.log_size = np.where(atoms[:, None], np.minimum(relative, 0), self.log_size)
-        self.shifts = t * outline.velocity[owners]
-        gain = 0.0 if request.tail else _LOG2 * np.maximum(np.arange(w.size) - self.bulk[:, None], 0)
-        self.top = w.size - _first((self.log_size + gain > DEAD)[:, ::-1])  # one past the last live column
+            level = np.minimum(1, jumps_expected / 2)[:, None]
+        self.bulk = _first(self.spread >= level)
+        # Above the bulk, an octave adds to a density in proportion to w.
+        dead = DEAD if request.tail else np.minimum(DEAD + _LOG2 * (self.bulk[:, None] - np.arange(w.size)), DEAD)
+        self.top = w.size - _first((self.log_size > dead)[:, ::-1])  # one past the last live column
+
+    @cached_property
+    def shifts(self) -> np.ndarray:
+        return self.request.times[:, None] * self._outline.velocity[self.request.by_row]
 
     def offsets(self) -> np.ndarray:
         """Centres about which the phase runs least, as the 16th differences weigh it; the origin, if it will do."""
@@ -141,49 +151,53 @@ class _Rows:
 
     def lowest(self, far: int, offsets: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """The column below which the spectrum adds nothing, beside what it adds at the farthest distance."""
-        w, rows = self.w, np.arange(widths.size)
-        column = np.minimum(self.bulk, max(0, min(-far - self.first, w.size - 1)))
-        symmetric, w = all(model.even for model in self.request.models), w[: column.max() + 1]
-        deviation = self.spread[:, : w.size] + (w / widths[:, None]) ** 2
+        column = np.minimum(self.bulk, max(0, min(-far - self.first, self.w.size - 1)))
+        symmetric, w = all(model.even for model in self.request.models), self.w[: int(largest(column)) + 1]
+        deviation = self.spread[:, : w.size] + np.square(w / widths[:, None])
         if not symmetric:
             deviation += np.abs(self.shifts[:, : w.size] - offsets[:, None]) * w
-        deviation = np.minimum(deviation, 1)
-        effect = (
-            deviation
-            if (self.request.tail or self.request.with_tail) and not symmetric
-            else deviation * (w / w[column][:, None])
-        )
-        return _first(effect > 1e-17 * deviation[rows, column][:, None]) - 1
+        effect = np.minimum(deviation, 1)
+        floor = 1e-17 * effect[np.arange(widths.size), column]
+        if symmetric or not (self.request.tail or self.request.with_tail):  # an octave counts as its width
+            effect *= w / w[column][:, None]
+        return _first(effect > floor[:, None]) - 1
 
 
 def _plan(stack: Stack, request: Request, depth: int) -> tuple[Plan, range]:
     """A plan, and the octaves of w that the outline must cover for it to be sound."""
     outline, points = stack.outline, request.points
     rows, first, count = _Rows(outline, request), outline.octaves.start, len(outline.octaves)
-    origins = request.columns.origin * request.times
-    centres = origins + (0.0 if stack.even else rows.offsets())
-    offsets, bulk = centres - origins, first + rows.bulk
-    largest = request.columns.largest_octave.astype(int)
+    centres = origins = request.columns.origin * request.times
+    offsets, log_atoms, bulk = np.zeros(origins.size), rows.log_atoms, first + rows.bulk
+    if not stack.even and np.count_nonzero(offsets := rows.offsets()):
+        centres = origins + offsets
+        offsets = centres - origins
+        log_atoms = np.where(offsets == 0, log_atoms, -np.inf)
     if points.values is None:
-        far = np.maximum(rows.outermost(points.outwards), np.where(rows.jumps[:, -1] > 0, largest, -LIMIT))
-        near, hit = np.minimum(np.maximum(-bulk, largest - 24), far) - points.inwards, np.zeros(bulk.size, bool)
-        near = np.where(rows.top < count, np.minimum(near, -bulk - points.inwards), near)
+        longest = request.columns.largest_octave.astype(int)
+        far = np.maximum(rows.outermost(points.outwards), np.where(rows.jumps[:, -1] > 0, longest, -LIMIT))
+        near, hit = np.minimum(np.maximum(-bulk, longest - 24), far), np.zeros(bulk.size, bool)
+        near = np.minimum(near, -bulk, out=near, where=rows.top < count) - points.inwards
     else:
         near, far, hit = _distances(points, centres)
-        if far.max() > 100 - bulk.min():  # so far out, only a power law is above 0
-            far = np.minimum(far, np.maximum(rows.outermost(1e-100), largest + 8))
-        far = np.where(far > -LIMIT, far, -bulk)
+        if largest(far) > 100 - least(bulk):  # so far out, only a power law is above 0
+            far = np.minimum(far, np.maximum(rows.outermost(1e-100), request.columns.largest_octave.astype(int) + 8))
+        if least(far) <= -LIMIT:
+            far = np.where(far > -LIMIT, far, -bulk)
     far = np.minimum(np.maximum(far, 32 - LIMIT), LIMIT - 80)
-    too_near = points.complete and bool(near.min() < _NEAREST)
-    near = np.maximum(np.minimum(near, far - 1), _NEAREST)
-    tops = np.where(rows.top < count - 1, first + rows.top, 2 * LIMIT)
-    needed = band_stop(16) + 1 - near
-    whole = (tops <= needed + _ALLOWANCE) & (not points.complete)
-    start = int(np.where(whole, BAND_START + 1 - tops, near).min())
-    top = int(np.minimum(tops, np.where(whole, tops, band_stop(16) + 1 - start + _ALLOWANCE * points.complete)).max())
-    at_centre = hit & (tops + start > BAND_START + 1)
+    too_near = points.complete and least(near) < _NEAREST
+    near, tops = np.maximum(np.minimum(near, far - 1), _NEAREST), first + rows.top
+    tops[rows.top >= count - 1] = 2 * LIMIT
+    if points.complete:
+        start = int(least(near))
+        top = min(int(largest(tops)), band_stop(16) + 1 - start + _ALLOWANCE)
+    else:  # a row whose spectrum ends in time gets a table that is whole
+        whole = tops + near <= band_stop(16) + 1 + _ALLOWANCE
+        start = int(least(np.where(whole, BAND_START + 1 - tops, near)))
+        top = int(largest(np.minimum(tops, band_stop(16) + 1 - start, out=tops.copy(), where=~whole)))
+    at_centre = hit & (tops > BAND_START + 1 - start)
     if np.count_nonzero(at_centre):
-        top = max(top, int(np.minimum(np.minimum(bulk, LIMIT) + depth, tops)[at_centre].max()))
+        top = max(top, int(largest(np.minimum(np.minimum(bulk, LIMIT) + depth, tops)[at_centre])))
     top = min(top, LIMIT)
     widths = np.ldexp(1.0, np.minimum(np.minimum(bulk, tops - 4), LIMIT))
     # Beside a diffusion, faint jumps keep their digits if just the Brownian part is taken out.
@@ -192,9 +206,8 @@ def _plan(stack: Stack, request: Request, depth: int) -> tuple[Plan, range]:
         faint = rows.jumps[np.arange(bulk.size), np.minimum(rows.bulk, count - 1)] < 1
         fits = (own < np.ldexp(1.0, np.minimum(tops, LIMIT) - 3)) & (own <= np.ldexp(4.0, np.minimum(bulk, LIMIT)))
         widths = np.where(faint & fits, own, widths)
-    stop = max(int(far.max()), start + 1)
-    low = max(min(first + int(rows.lowest(stop, offsets, widths).min()), -stop - 8, top - 8), 8 - LIMIT)
-    log_atoms = np.where(offsets == 0, rows.log_atoms, -np.inf)
+    stop = max(int(largest(far)), start + 1)
+    low = max(min(first + int(least(rows.lowest(stop, offsets, widths))), -stop - 8, top - 8), 8 - LIMIT)
     plan = Plan(
         range(low, top),
         range(start, stop),
@@ -210,15 +223,13 @@ def _plan(stack: Stack, request: Request, depth: int) -> tuple[Plan, range]:
         points.complete and points.values is not None and not (too_near or np.count_nonzero(hit)),
     )
     # An end that the outline did not reach is sought further out.
-    lower = low - (max(64, count) if low <= first or rows.bulk.min() == 0 else 0)
-    upper = top if top < outline.octaves.stop - 4 or tops.max() <= top else top + _ALLOWANCE
+    lower = low - (max(64, count) if low <= first or least(rows.bulk) == 0 else 0)
+    upper = top if top < outline.octaves.stop - 4 or largest(tops) <= top else top + _ALLOWANCE
     return plan, range(max(lower, 8 - LIMIT), min(upper, LIMIT))
 
 
-def planned(
-    request: Request, resolution: int, depth: int = CENTRE_DEPTH, least: range = range(0)
-) -> tuple[Stack, Plan]:
-    """Widen the outline until it covers the plan that it gives, and the octaves ``least`` of w."""
+def planned(request: Request, resolution: int, depth: int = CENTRE_DEPTH) -> tuple[Stack, Plan]:
+    """Widen the outline until it covers the plan that it gives."""
     values = request.points.values
     scale = math.frexp(max(abs(values[0]), abs(values[-1])))[1] if values is not None else 0
     light = all(side.large_index == math.inf for model in request.models for side in model.sides)
@@ -227,8 +238,6 @@ def planned(
     inwards, outwards = (104, 104 if light else 80) if few else (40, 48 if light and not of_tail else 80)
     scale = min(max(scale, -200), 200)
     wanted = range(scale - inwards, scale + outwards)
-    if least:
-        wanted = range(min(wanted.start, jumps_for(least).start), max(wanted.stop, jumps_for(least).stop))
     while True:
         stack = Stack(request.models, resolution, wanted)
         plan, needed = _plan(stack, request, depth)

@@ -101,14 +101,22 @@ class Request:
         with_tail: bool = False,
     ) -> Request:
         """Every model at every time."""
-        owners, indices = np.divmod(np.arange(len(models) * times.size), max(1, times.size))
-        return cls(models, owners, times[indices], points, aim, tail, with_tail)
+        owners = np.arange(len(models)).repeat(times.size)
+        return cls(
+            models, owners, np.tile(times, len(models)) if len(models) > 1 else times, points, aim, tail, with_tail
+        )
 
     def take(self, rows: np.ndarray) -> Request:
         used, owners = np.unique(self.owners[rows], return_inverse=True)
         return replace(self, models=[self.models[index] for index in used], owners=owners, times=self.times[rows])
 
     @cached_property
+    def by_row(self) -> np.ndarray | slice:
+        """An index that makes an array by model broadcast against the rows. It takes no copy if none is needed."""
+        count = len(self.models)
+        return slice(None) if count == 1 or np.array_equal(self.owners, np.arange(count)) else self.owners
+
+    @cached_property
     def columns(self) -> Columns:
-        table = np.array([(*_SCALARS(model), *model.support) for model in self.models], float)[self.owners]
+        table = np.array([_SCALARS(model) + model.support for model in self.models], float).take(self.owners, axis=0)
         return Columns._make([*table.T[:-2], table[:, -2:]])

@@ -16,14 +16,16 @@ import numpy as np
 
 from ..backend import HOST, Array, Backend
 from ..backend.linear import constant
+from ..backend.special import largest
 from ..exponent.stack import PSI_ROUNDING, Stack
 from ..kernels import spectrum_samples
 from ..kernels.portable.spectra import logarithms
 from ..transforms.log_grid import mantissas, starts
-from .part import ROUNDING
+from .part import MEASURE, ROUNDING
 from .plan import Plan
 from .request import Request
 
+_DEAD_LEVEL = -2000.0  # a logarithm that stands for 0
 _OVERFLOW = 1e100  # squares are held below this; the spectrum is long dead there
 
 
@@ -60,50 +62,59 @@ def log_reference(backend: Backend, gaussian: Array, mass: Array, log_atom: Arra
 def spectrum(
     backend: Backend, stack: Stack, request: Request, plan: Plan, resolution: int, *, oscillating: bool = True
 ) -> Spectrum:
-    octaves, owners, outline = plan.frequencies, request.owners, stack.outline
-    w, columns = starts(octaves), slice(octaves.start - outline.octaves.start, octaves.stop - outline.octaves.start)
-    alive = np.arange(octaves.start, octaves.stop) < plan.tops[:, None]
-    t, masses = request.times[:, None] * alive, plan.masses
-    lost, kept, velocity = (each[owners] for each in stack.constants(octaves, oscillating=oscillating))
-    gaussian = np.minimum(w / plan.widths[:, None], _OVERFLOW) ** 2 / 2
-    brownian = np.zeros(gaussian.shape)
+    octaves, by_row, outline = plan.frequencies, request.by_row, stack.outline
+    w, columns, grid = starts(octaves), outline.columns(octaves), constant(backend, mantissas, resolution)
+    alive, masses = np.arange(octaves.start, octaves.stop) < plan.tops[:, None], plan.masses
+    terms, reference = np.zeros((5, *alive.shape)), None
+    t, level, slope, brownian, gaussian = terms  # as `spectrum_samples` takes them
+    np.multiply(request.times[:, None], alive, out=t)
+    lost, psi_errors = stack.lost(octaves, oscillating=oscillating)[by_row], outline.errors[:, by_row, columns]
+    level -= t * lost
+    level[~alive] = _DEAD_LEVEL
+    gaussian += np.minimum(w / plan.widths[:, None], _OVERFLOW) ** 2 / 2
     # The rounding of the Gaussians, which cancel exactly where the one that is taken out is the Brownian part.
-    own, squared = PSI_ROUNDING * np.minimum(gaussian, 1) * np.exp(-gaussian) * masses[:, None], brownian
+    own, added = np.minimum(gaussian, 1) * np.exp(-gaussian) * (PSI_ROUNDING * masses)[:, None], []
     if np.count_nonzero(plan.variances):
-        brownian = np.minimum(np.sqrt(plan.variances / 2)[:, None] * w, _OVERFLOW) ** 2
-        same = (plan.widths == 1 / np.sqrt(plan.variances))[:, None]
-        gaussian = np.where(same, brownian, gaussian)
-        own, squared = np.where(same, 0, own), np.where(same, 0, PSI_ROUNDING * brownian)
-    slope = brownian  # not used if the law is even
+        brownian += np.minimum(np.sqrt(plan.variances / 2)[:, None] * w, _OVERFLOW) ** 2
+        same = plan.widths == 1 / np.sqrt(plan.variances)
+        gaussian[same], own[same] = brownian[same], 0
+        added.append(PSI_ROUNDING * brownian * ~same[:, None])
     if not stack.even:
-        slope = np.where(alive, (t * velocity - plan.offsets[:, None]) * w, 0.0)
-        slope += t * stack.faint_phase(octaves)[owners] if stack.skewed else 0.0
-    terms, reference = np.array([t, np.where(alive, t * lost, -2000.0), slope, brownian, gaussian]), None
-    grid = constant(backend, mantissas, resolution)
-    rounding, roughness = outline.rounding[owners, columns], outline.roughness[owners, columns]
-    if plan.log_atoms.max() > -np.inf:
+        slope += (t * stack.velocity(octaves)[by_row] - plan.offsets[:, None]) * w
+        slope[~alive] = 0
+        slope += t * stack.faint_phase(octaves)[by_row] if stack.skewed else 0.0
+    if np.count_nonzero(request.columns.drift_error) or np.count_nonzero(plan.offsets):
+        drift = (request.columns.drift_error * request.times + 1e-16 * np.abs(plan.offsets)) * (plan.log_atoms < -1)
+        added.append(drift[:, None] * np.minimum(2 * w, 64 * plan.widths[:, None]))
+    errors = t * psi_errors
+    if largest(plan.log_atoms) > -np.inf:
         # Where most jumps are above 1 / w, psi + activity is small, and is formed without cancelling.
-        high = (plan.log_atoms > -np.inf)[:, None] & (-lost > kept)
-        terms[1], terms[4] = np.where(high, t * kept, terms[1]), np.where(high, plan.log_atoms[:, None], 0.0)
-        atom = backend.asarray(np.stack([gaussian, masses[:, None] + 0 * w, plan.log_atoms[:, None] + 0 * w, terms[4]]))
+        kept, log_atoms = stack.kept(octaves, oscillating=oscillating)[by_row], plan.log_atoms[:, None]
+        high = (log_atoms > -np.inf) & (lost > kept)
+        shift = np.where(high, log_atoms, 0.0)
+        atom = backend.asarray(np.stack([gaussian, masses[:, None] + 0 * w, log_atoms + 0 * w, shift]))
         exponent, *rest = (atom[index, ..., None] for index in range(4))
         reference = log_reference(backend, -exponent * (grid * grid), *rest)
-        plain = np.array([not (model.known or (model.rough and oscillating)) for model in request.models])[owners, None]
-        rounding = np.where(
-            high & plain,
-            np.minimum(rounding, 2 * PSI_ROUNDING * np.maximum(kept, outline.remnant[owners, columns] / 16)),
-            rounding,
-        )
-        roughness = np.where(high & plain, np.minimum(roughness, outline.rough_remnant[owners, columns]), roughness)
-    arguments = stack.values(backend, octaves, resolution, oscillating=oscillating), owners, terms, grid, reference
-    real, imag, size = spectrum_samples(backend, *arguments)
+        level[...], terms[-1] = np.where(high, t * kept, level), shift
+        plain = np.array([[not (model.known or (model.rough and oscillating))] for model in request.models])[by_row]
+        rounding = 2 * PSI_ROUNDING * np.maximum(kept, outline.remnant[by_row, columns] / 16)
+        for cause, bound in ((ROUNDING, rounding), (MEASURE, outline.rough_remnant[by_row, columns])):
+            np.minimum(errors[cause], t * bound, out=errors[cause], where=high & plain)
 
-    rounding = t * rounding + squared
-    if np.count_nonzero(drift := request.columns.drift_error * request.times + 1e-16 * np.abs(plan.offsets)):
-        rounding += (drift * (plan.log_atoms < -1))[:, None] * np.minimum(2 * w, 64 * plan.widths[:, None])
-    errors = np.minimum(size, 1) * np.array([rounding, t * roughness, t * outline.closure[owners, columns]])
+    arguments = (
+        stack.values(backend, octaves, resolution, oscillating=oscillating),
+        request.owners,
+        terms,
+        grid,
+        reference,
+    )
+    real, imag, size = spectrum_samples(backend, *arguments)
+    for each in added:
+        errors[ROUNDING] += each
+    errors *= np.minimum(size, 1)
     errors[ROUNDING] += own
-    return Spectrum(real, imag, np.where(alive, errors, 0.0), masses, partial(_characteristic, *arguments))
+    np.copyto(errors, 0.0, where=~alive)
+    return Spectrum(real, imag, errors, masses, partial(_characteristic, *arguments))
 
 
 def _characteristic(*arguments: Any) -> np.ndarray:

@@ -13,17 +13,16 @@ from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from ..backend import Array, Backend
-from ..backend.arrays import to_host
-from ..backend.linear import constant
-from ..backend.special import erfc
+from ..backend import HOST, Array, Backend
+from ..backend.linear import constant, largest_in_rows
+from ..backend.special import erfc, largest, least
 from ..kernels import COLUMNS, Table
 from ..kernels.table import LOWER, UPPER
 from ..transforms import log_grid
 from ..transforms.interpolation import octave_panels, panels_per_octave, subdivision
 from ..transforms.log_grid import ORDERS, PER_OCTAVE, band_stop, mantissas, starts
 from .centre import level_values, taylor_series, values_at_centre
-from .part import CAUSES, CENTRE, ENDS, MEASURE, OSCILLATION, PANEL_ROUNDING, RANGE, ROUNDING, Part
+from .part import CAUSES, CENTRE, MEASURE, OSCILLATION, PANEL_ROUNDING, RANGE, ROUNDING, Part
 from .plan import Plan
 from .spectrum import Spectrum
 
@@ -49,9 +48,9 @@ def _reach(resolution: int) -> np.ndarray:
 
 @lru_cache(maxsize=32)
 def _reaches(resolution: int, least_sum: int, frequencies: int, distances: int) -> np.ndarray:
-    """`_reach` as two matrices, from these many octaves of w to these many of x."""
+    """`_reach` as a matrix for each cause up to oscillation, from these many octaves of w to these many of x."""
     sums = np.arange(least_sum + 1, least_sum + 1 + frequencies)[:, None] + np.arange(distances)
-    return _reach(resolution).take(sums, axis=1, mode="clip")
+    return _reach(resolution)[[0] * OSCILLATION + [1]].take(sums, axis=1, mode="clip")
 
 
 class _Transform:
@@ -74,6 +73,11 @@ class _Transform:
         self.heights = spectrum.masses[:, None] * (0.5 if tail else plan.widths[:, None] / math.sqrt(2 * math.pi))
         self.arguments = np.minimum(plan.widths[:, None] * starts(self.outputs), 64) / math.sqrt(2)
 
+    @property
+    def cosine_sums(self) -> np.ndarray:
+        """By row and octave of w, the integral of the cosine part."""
+        return self.moments[0, ..., 0] * 0.0 if self.odd else self.moments[0, ..., 0]
+
     def values(self) -> Array:
         """By row, side, octave and point. Of an even or an odd result, only the right side."""
         backend, xp, first = self.backend, self.backend.xp, self.plan.frequencies.start
@@ -94,31 +98,32 @@ class _Transform:
         moments = np.concatenate([np.zeros(self.moments.shape), self.moments]) if self.odd else self.moments
         return taylor_series(self.plan, self.spectrum.masses, moments, self.samples.shape[0], tail=self.tail)
 
-    def errors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """By cause, row and octave of x; then by octave of w: the spectrum's errors by cause, and its oscillation."""
+    def errors(self) -> tuple[np.ndarray, np.ndarray]:
+        """By cause and row: for each octave of x, and for each octave of w."""
         backend, plan, w = self.backend, self.plan, starts(self.plan.frequencies)
         sizes, rough = log_grid.sizes(backend, self.samples), log_grid.roughness(backend, self.samples)
         sizes, rough = (sizes[0], rough[0]) if len(sizes) == 1 else (np.maximum(*sizes), np.add(*rough))
-        errors = self.spectrum.errors * (1.0 if self.tail else 1.5 * w)
+        errors = np.empty((OSCILLATION + 1, *sizes.shape))
+        np.multiply(self.spectrum.errors, 1.0 if self.tail else 1.5 * w, out=errors[:OSCILLATION])
         errors[ROUNDING] += _SAMPLE_ROUNDING * sizes
         noise = _NOISE * (errors[ROUNDING] + errors[MEASURE])
-        rough[:, :-1] = np.maximum(rough[:, :-1] - np.maximum(noise[:, :-1], noise[:, 1:]), 0)
-        rough[:, -1] = np.maximum(rough[:, -1] - noise[:, -1], 0)
+        noise[:, :-1] = np.maximum(noise[:, :-1], noise[:, 1:])  # a difference reaches into the next octave
+        np.maximum(rough - noise, 0, out=errors[OSCILLATION])
 
         columns = self.outputs[:-1]
-        reach = _reaches(self.resolution, plan.frequencies.start + columns.start, w.size, len(columns))
         by_cause = np.zeros((len(CAUSES), len(rough), len(columns)))
-        by_cause[: ENDS + 1], by_cause[OSCILLATION] = errors @ reach[0], rough @ reach[1]
+        reach = _reaches(self.resolution, plan.frequencies.start + columns.start, w.size, len(columns))
+        np.matmul(errors, reach, out=by_cause[: OSCILLATION + 1])
         # What lies below the first octave falls at least as fast as it did over the last four.
-        fall = np.log(np.maximum(sizes[:, 4:5] / sizes[:, :1], 1 + 1e-9))
-        below = np.fmax(sizes[:, :1] / fall * (4 * math.log(2) / math.pi), 0)
+        fall = np.log(np.maximum(sizes[:, 4] / sizes[:, 0], 1 + 1e-9))
+        below = np.fmax(sizes[:, 0] / fall * (4 * math.log(2) / math.pi), 0)[:, None]
         by_cause[RANGE] = below * np.minimum(1, 2 * w[0] * starts(columns)) if self.odd else below
-        squares = self.arguments[:, :-1] ** 2
+        squares = np.square(self.arguments[:, :-1])
         by_cause[ROUNDING] += self.heights * (
-            2 * _SAMPLE_ROUNDING * np.exp(-squares) * (1 + squares)
-            + math.pi * _GAUSSIAN_MISFIT / self.resolution**8 * np.exp(-0.4 * squares)
+            np.exp(-squares) * (1 + squares) * (2 * _SAMPLE_ROUNDING)
+            + np.exp(-0.4 * squares) * (math.pi * _GAUSSIAN_MISFIT / self.resolution**8)
         )
-        return by_cause, errors, rough
+        return by_cause, errors
 
     def table(self, signed: bool, values: Array = None, series: np.ndarray | None = None) -> Table:
         backend, plan, count = self.backend, self.plan, panels_per_octave(self.resolution)
@@ -146,20 +151,23 @@ def _beyond(known: bool) -> np.ndarray:
 def tabulate(backend: Backend, spectrum: Spectrum, plan: Plan, *, tail: bool, signed: bool = False) -> Part:
     """A ``signed`` result is not kept from going below 0."""
     transform, whole = _Transform(backend, spectrum, plan, tail), plan.whole.all()
-    by_cause, errors, rough = transform.errors()
-    cosine_sums = transform.moments[0, ..., 0] * (not transform.odd)
-    at_centre, peaks = cosine_sums.sum(axis=1) / math.pi, _LEAST_PEAK * plan.masses * plan.widths
-    if whole and (tail or (spectrum.imag is None and not signed and spectrum.masses.min() == 1)):
-        # A probability needs no peak, and an even law with no atom has its peak at the centre.
-        peaks, make_table = np.maximum(peaks, at_centre + transform.heights[:, 0]), partial(transform.table, signed)
+    by_cause, errors = transform.errors()
+    peaks = _LEAST_PEAK * plan.masses * plan.widths
+    if whole and tail:  # a probability needs no peak
+        make_table = partial(transform.table, signed)
+    elif whole and spectrum.imag is None and not signed and least(spectrum.masses) == 1:
+        # An even law with no atom has its peak at the centre.
+        at_centre = transform.cosine_sums.sum(axis=1) / math.pi + transform.heights[:, 0]
+        peaks, make_table = np.maximum(peaks, at_centre), partial(transform.table, signed)
     else:
-        values, series = transform.values(), transform.series()
-        highest = to_host(backend.xp.max(abs(values), axis=(1, 2, 3)))
-        peaks = np.maximum(np.maximum(peaks, highest), at_centre / 2)  # the last is a mean about the centre
+        values, series, cosine_sums = transform.values(), transform.series(), transform.cosine_sums
+        highest = log_grid.sizes(backend, backend.reshape(values, (values.shape[0], 1, -1)))[:, 0]
+        mean = cosine_sums.sum(axis=1) / (2 * math.pi)  # of the density about the centre
+        peaks = np.maximum(np.maximum(peaks, highest), mean)
         if not whole:
             level_values(plan, values, _TAIL_HEIGHT + 0 * highest if tail else highest, series, by_cause)
             if np.count_nonzero(rows := plan.at_centre):
-                central, own = values_at_centre(plan, spectrum.masses, cosine_sums, errors, tail=tail)
+                central, own = values_at_centre(plan, spectrum.masses, cosine_sums, errors[:OSCILLATION], tail=tail)
                 finite = np.isfinite(central)
                 series[rows, :, 0] = central[:, None]
                 peaks[rows] = np.maximum(peaks[rows], np.where(finite, np.abs(central), 0))
@@ -169,14 +177,19 @@ def tabulate(backend: Backend, spectrum: Spectrum, plan: Plan, *, tail: bool, si
                 by_cause[CENTRE, ~plan.whole, 0] = math.inf
         make_table = partial(transform.table, signed, values, series)
 
-    if tail:
-        scales, unresolved = np.ones((1, 1)), 4 * rough
-    else:
-        scales = np.minimum(peaks[:, None], 0.5 / starts(transform.outputs[:-1]))
-        unresolved = rough * np.maximum(4 / starts(plan.frequencies), 1 / peaks[:, None])
-    shares = np.fmin((by_cause / scales).max(axis=2), np.inf)
+    scales = 1.0 if tail else np.minimum(peaks[:, None], 0.5 / starts(transform.outputs[:-1]))
+    shares, unresolved = np.fmin(largest_in_rows(HOST, by_cause / scales), np.inf), errors[OSCILLATION]
     shares[ROUNDING] += PANEL_ROUNDING
-    shares[OSCILLATION] = strays = np.maximum(shares[OSCILLATION], unresolved.max(axis=1))
-    total = np.full((len(rough), by_cause.shape[2] + 1), 0.0 if plan.ends_at_zero else np.inf)
-    total[:, :-1] = by_cause.sum(axis=0) + np.where(strays > _STRAYS, strays, 0)[:, None] * scales
-    return Part(make_table, total, shares, peaks, unresolved)
+    if np.count_nonzero(unresolved):
+        unresolved = unresolved * (4.0 if tail else np.maximum(4 / starts(plan.frequencies), 1 / peaks[:, None]))
+        shares[OSCILLATION] = np.maximum(shares[OSCILLATION], unresolved.max(axis=1))
+    return Part(make_table, partial(_total, by_cause, shares[OSCILLATION], scales, plan), shares, peaks, unresolved)
+
+
+def _total(by_cause: np.ndarray, strays: np.ndarray, scales: np.ndarray | float, plan: Plan) -> np.ndarray:
+    """See `Part.errors`."""
+    total = np.empty((len(strays), by_cause.shape[2] + 1))
+    total[:, :-1], total[:, -1] = by_cause.sum(axis=0), 0.0 if plan.ends_at_zero else np.inf
+    if not largest(strays) <= _STRAYS:
+        total[:, :-1] += np.where(strays > _STRAYS, strays, 0)[:, None] * scales
+    return total

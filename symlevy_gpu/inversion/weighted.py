@@ -80,13 +80,13 @@ def weighted(model: Model, t: float, x: np.ndarray, power: int) -> tuple[Part, i
     base, w, unit = spectrum(HOST, stack, request, plan, resolution), points(octaves, resolution), near
     transforms, sizes = _cumulants(stack, octaves, resolution, power, unit)
     lower = range(octaves.start - BAND_START - 1, octaves.stop - BAND_START - 1)  # whose J is where the band starts
-    velocity = t * stack.constants(lower, oscillating=False)[2][0] - plan.offsets[0]
+    velocity = t * stack.velocity(lower)[0] - plan.offsets[0]
     cumulants, sizes = t * transforms, t * sizes
     cumulants[0] += np.ldexp(velocity, -unit)[:, None] + 1j * np.ldexp(plan.variances[0] * w, -unit)
     cumulants[1] += np.ldexp(plan.variances[0], -2 * unit)
     sizes = np.maximum(sizes, np.abs(cumulants).max(axis=2))
-    columns = slice(octaves.start - stack.outline.octaves.start, octaves.stop - stack.outline.octaves.start)
-    sizes[0] += np.ldexp(t * stack.outline.rounding[0, columns] / PSI_ROUNDING / starts(octaves), -unit)
+    columns = stack.outline.columns(octaves)
+    sizes[0] += np.ldexp(t * stack.outline.errors[ROUNDING, 0, columns] / PSI_ROUNDING / starts(octaves), -unit)
     assert base.characteristic
     whole = base.characteristic()[0]
     values = np.nan_to_num(whole * moment_from_cumulants(list(cumulants)))

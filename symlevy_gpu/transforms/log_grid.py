@@ -123,13 +123,13 @@ def _taylor(resolution: int, compensated: bool) -> np.ndarray:
 
 
 @cache
-def _moment_weights(resolution: int) -> np.ndarray:
+def moment_weights(resolution: int) -> np.ndarray:
     return log_step(resolution) * mantissas(resolution)[:, None] ** np.arange(ORDERS)
 
 
 def moments(backend: Backend, samples: Array) -> np.ndarray:
     """On the host: for each octave, the integral of f(y) (y / the octave's start)^k dy / y."""
-    weights = constant(backend, _moment_weights, samples.shape[-1] // PER_OCTAVE)
+    weights = constant(backend, moment_weights, samples.shape[-1] // PER_OCTAVE)
     return to_host(product(backend, samples, weights))
 
 
