@@ -13,7 +13,7 @@ from .measure.recording import Grids, Recording
 from .measure.terms import Density, combined
 from .process import LevyProcess
 
-_TOGETHER = 32  # members; their samples then take 3 MB
+_TOGETHER = 64  # members; their samples then take 2 MB
 _PATIENCE = 2  # batches in a row that may spare no member its own sampling, before they are given up
 
 

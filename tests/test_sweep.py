@@ -7,6 +7,7 @@ import pytest
 import symlevy_gpu as sl
 from symlevy_gpu import density
 from symlevy_gpu.backend.arrays import to_host
+from symlevy_gpu.measure.ends import SCAN, Scan
 
 from . import truth
 
@@ -91,6 +92,39 @@ def test_recorded_sets_are_sampled_as_single_ones():
 
     for values, p in zip(sets, sl.sweep(family, sets, 1, X[1:]).p, strict=True):
         np.testing.assert_allclose(p, sl.solve(family(*values), 1, X[1:]).p, rtol=1e-10, atol=1e-12)
+
+
+ENDS = [
+    lambda y: np.exp(-y),
+    lambda y: 3 * np.exp(-2 * y),
+    lambda y: np.exp(-1e-5 * y),
+    lambda y: (1 + y) ** -5.0,
+    lambda y: 2 * (3 + y) ** -5.0,
+    # The rest differ from both kinds only beyond the common grid, or where they have underflowed.
+    lambda y: (1 + y) ** -5.5,
+    lambda y: (1 + y) ** -40.0,
+    lambda y: np.exp(-y) * (1 + 1e-3 * y**-0.01),
+    lambda y: np.exp(-y) * (1 + 1e-100 * y**-0.7),
+    lambda y: np.exp(-y) + 1e8 * np.exp(-(np.log(y / 1e30) ** 2)),
+    lambda y: (1 + y) ** -5.0 * np.exp(-1e-30 * y),
+    lambda y: np.exp(-y) - 1e-3 * (y > 1e100),
+]
+
+
+@pytest.mark.parametrize("alike", [[0, 1, 2], [3, 4]])
+def test_sets_share_their_ends_only_if_they_are_the_same(alike):
+    with np.errstate(all="ignore"):
+        scans = np.array([mu(SCAN) for mu in ENDS])
+        assert Scan(ENDS[alike[0]], 0.5, "mu").shares_ends(scans, 2.0**-58, 2.0**58).nonzero()[0].tolist() == alike
+
+
+def test_sets_with_like_and_unlike_ends_match_single_solves():
+    def family(index):
+        return sl.LevyProcess(ENDS[int(index)], 1.5)
+
+    x = np.array([0.3, -2, 40, 1e6, 1e30])
+    for index, p in enumerate(sl.sweep(family, range(len(ENDS) - 1), 1, x).p):
+        np.testing.assert_allclose(p * x, sl.solve(family(index), 1, x).p * x, rtol=1e-10, atol=1e-13)
 
 
 def test_a_family_may_keep_its_parameters_in_shared_state():

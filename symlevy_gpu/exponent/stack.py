@@ -211,7 +211,7 @@ class Stack:
         for row, model in enumerate(self.models):
             if model.rough or model.known:
                 arrays[:6, row] += self._other_parts(model, 1 / starts(self.jumps))
-        arrays = arrays[..., ::-1].copy()
+        arrays = arrays[..., ::-1]
         octaves = range(-self.jumps.stop, -self.jumps.start)
         return Outline(octaves, arrays[0], arrays[1], arrays[2], arrays[3], arrays[4:7], arrays[7])
 

@@ -19,6 +19,7 @@ _BASELINE = 3  # scan points over which the slope at an end is first taken
 _STEADY = 0.05  # a slope that changes by less than this between baselines belongs to a power law
 _CANCELLED = 1e-14  # a negative value this small, beside the values before it, is the rounding of a difference
 _RECENT = 12  # scan points that count as before it
+_FAINT = 1e-200  # beside a value above this, all that has underflowed is negligible
 _ROUNDING = np.array([2e-15])
 _LOG_NOISE = 3e-16 * np.abs(np.log(SCAN))  # of a power of y that is computed as exp(log(y))
 
@@ -178,9 +179,36 @@ class Scan:
             return 1.0
         if self.small.vanishes:
             return _SCAN_POINTS[self._low + np.argmax(self._log_rates(slice(self._low, self._high + 1)))]
-        start = max(self._low, (math.frexp(self.small.settled)[1] + SCAN.size - 2) // 2)
-        values = self._values[start : min(start + 64, self._last + 1)]
+        return self.scales(self._values[None, :], self.small.settled)[0]
+
+    def scales(self, scans: np.ndarray, settled: float) -> list[float]:
+        """`scale` for each row of values that follows this small end's law up to ``settled``."""
+        start = max(self._low, (math.frexp(settled)[1] + SCAN.size - 2) // 2)
+        values = scans[:, start : min(start + 64, self._last + 1)]
         if power := self.small.index - self._index:
-            values = values * 4.0 ** (power * np.arange(values.size))
-        kept = np.abs(values - 1.25 * values[0]) < 0.75 * values[0]
-        return _SCAN_POINTS[start + step] if (step := kept.argmin()) else 1.0
+            values = values * 4.0 ** (power * np.arange(values.shape[1]))
+        kept = np.abs(values / values[:, :1] - 1.25) < 0.75
+        return [_SCAN_POINTS[start + step] if step else 1.0 for step in kept.argmin(axis=1).tolist()]
+
+    def shares_ends(self, scans: np.ndarray, low: float, high: float) -> np.ndarray:
+        """Which rows of values are known to have these ends, settled by ``low`` and ``high``.
+
+        Such a row is a multiple of these values below ``low``. Above ``high`` it is another multiple, or it has died
+        as they have, and faster than any power.
+        """
+        own, (first, last) = self._values, SCAN.searchsorted([low, high])
+        if self.small.vanishes or self.small.index_error > 1e-9 or self._last - self._first < SCAN.size - 1:
+            return np.zeros(len(scans), bool)
+        alike = (scans.min(axis=1) >= 0) & (scans.max(axis=1) < HUGE) & _multiples(scans[:, first::-1], own[first::-1])
+        if not self.large.vanishes:
+            return alike & _multiples(scans[:, last - 1 :], own[last - 1 :])
+        dead = (scans[:, first:] <= TINY).argmax(axis=1) + first
+        end, middle, inner = np.log2(scans[np.arange(len(scans)), dead - 1 - _BASELINE * np.arange(3)[:, None]])
+        bends = 2 * middle - end - inner > 4 * _BASELINE * _STEADY
+        return alike & bends & (dead > first) & (scans[:, last - 1 :].max(axis=1) <= TINY)
+
+
+def _multiples(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Whether each row is, to rounding, the same positive multiple of ``values`` as at their start."""
+    misfits = np.abs(rows * (values[0] / rows[:, :1]) - values) - _ROUNDING * values
+    return (misfits.max(axis=1) <= TINY) & (rows[:, 0] > _FAINT) & (values[0] > _FAINT)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..backend import HOST
+from ..backend.special import least
 from ..kernels import largest_differences
 from ..kernels.portable.sums import stencil
 from .ends import Function, checked
@@ -42,12 +43,19 @@ def segment_weights(y: np.ndarray, scale: Any, index: Any) -> np.ndarray:
     return ratio**-index * np.minimum(ratio, 1) ** 2
 
 
-def plainly_clear(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def digest(values: np.ndarray) -> np.ndarray:
+    """By segment, for the quick test: its largest difference (inf if a value is below 0), and its first value."""
+    found = np.empty((2, len(values)))
+    found[0], found[1] = largest_differences(HOST, values, _ORDER, values.shape[1] - _ORDER, 1)[:, 0], values[:, 0]
+    if not least(values.ravel()) >= 0:
+        found[0] = math.inf
+    return found
+
+
+def plainly_clear(digests: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """A quick test that most functions pass, with each segment beside its first value. For each function."""
-    rough = largest_differences(HOST, values, _ORDER, values.shape[-1] - _ORDER, 1)[..., 0] / 2**_ORDER
-    levels = values[..., 0] * weights
-    smooth = (rough * weights - _NOISE * levels).max(axis=-1) <= _NEGLIGIBLE * levels.max(axis=-1)
-    return smooth & (values.min(axis=(-2, -1)) >= 0)
+    rough, levels = digests[..., 0, :] * weights, digests[..., 1, :] * weights
+    return (rough / 2**_ORDER - _NOISE * levels).max(axis=-1) <= _NEGLIGIBLE * levels.max(axis=-1)
 
 
 def _differences(values: np.ndarray) -> np.ndarray:
@@ -69,7 +77,7 @@ def rough_spots(function: Function, index: float, scale: float, limit: float, na
     else:
         values = np.full(y.shape, np.nan)
         values[y < limit] = function(y[y < limit])
-    if plainly_clear(values, weight := segment_weights(y, scale, index)):
+    if plainly_clear(digest(values), weight := segment_weights(y, scale, index)):
         return []
     rough = _differences(values)
     if not (values.min() >= 0 and rough.max() < math.inf):
