@@ -58,6 +58,7 @@ class Stack:
         for row, side in enumerate(sides):
             side.profile.on(sampled, resolution, side.tilt, self.rates[row])
         self.skewed = any(side.sign for side in sides)
+        self._in_pairs = self.skewed and all([side.sign for side in each.sides] == [1, -1] for each in models)
         self.even = all(model.even for model in models)
         self.below = self._closure_below()
         self._moments = log_grid.moments(HOST, self.rates)
@@ -83,12 +84,12 @@ class Stack:
 
     def by_model(self, values: np.ndarray, *, odd: bool = False) -> np.ndarray:
         """The sum, or the difference, over the right and the left of each model. A side with sign 0 is both."""
+        if self._in_pairs:
+            return values[::2] - values[1::2] if odd else values[::2] + values[1::2]
         signs: Any = self._signs if self.skewed else 0.0
         values = (values.T * (signs if odd else 2 - abs(signs))).T
         if len(self.sides) == len(self.models):
             return values
-        if set(self._counts) == {2}:
-            return values[::2] + values[1::2]
         return np.add.reduceat(values, np.cumsum(self._counts) - self._counts)
 
     def _padded(self, values: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from ..backend.arrays import to_host
 from ..backend.caching import cached_property
 from ..measure.model import Model
 
-_SAMPLE = 1024  # points that are brought to the host to plan a job
+_ALL, _SAMPLE = 4096, 1024  # so many points are all brought to the host to plan a job; of more, such a sample
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Points:
     @classmethod
     def of(cls, x: Array) -> Points:
         """From a vector on any device."""
-        stride = max(1, -(-x.shape[0] // _SAMPLE))
+        stride = 1 if x.shape[0] <= _ALL else -(-x.shape[0] // _SAMPLE)
         return cls.all_of(to_host(x[::stride]), complete=stride == 1)
 
     @classmethod

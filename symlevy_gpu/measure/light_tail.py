@@ -8,6 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..backend.special import largest, true_span
+
 _EXACT_FIT = 2e-11  # in log rate; a few hundred roundings of a logarithm near 700
 _STEEP = -10.0  # the exponential term must account for at least this much of the fall
 _SLOWING = 0.97  # a slope that shrinks by this factor over an octave has no positive limit; empirical
@@ -39,10 +41,13 @@ class LightTail:
 
 
 def _basis(ratio: np.ndarray) -> np.ndarray:
+    """r, log r, and the powers of r from 0 to -4."""
     ratio = np.minimum(ratio, 1e200)
-    basis = np.empty((*ratio.shape, 7))
-    basis[..., 0], basis[..., 1], basis[..., 2:] = ratio, np.log(ratio), ratio[..., None] ** -np.arange(5.0)
-    return basis
+    basis, inverse = np.empty((7, ratio.size)), 1 / ratio.ravel()
+    basis[0], basis[1], basis[2] = ratio.ravel(), np.log(ratio.ravel()), 1
+    for row in range(3, 7):
+        np.multiply(basis[row - 1], inverse, out=basis[row])
+    return basis.T.reshape(*ratio.shape, 7)
 
 
 @lru_cache(maxsize=16)
@@ -63,17 +68,18 @@ def _fitted(basis: np.ndarray, logs: np.ndarray, terms: int) -> np.ndarray:
 
 def light_tail(y: np.ndarray, rates: np.ndarray) -> LightTail:
     """From samples at increasing points, of which the last two live octaves are fitted."""
-    end = float(y[np.flatnonzero(rates)[-1]])
-    if rates[y == end][0] > _UNDERFLOW * rates[y > end / 2**20].max():
+    stop = true_span(rates != 0).stop
+    end = float(y[stop - 1])
+    if rates[stop - 1] > _UNDERFLOW * largest(rates[y.searchsorted(end / 2**20, "right") :]):
         return LightTail(end, math.inf, underflows=False)
-    last = (y >= end / 4) & (y <= end)
+    last = slice(y.searchsorted(end / 4), stop)
     ratio, logs = y[last] / end, np.log(rates[last])
     if not (ratio[0] == 0.25 and np.isfinite(logs).all() and logs[0] - logs[-1] > _FULL_FALL):
         return LightTail(end, math.inf, underflows=False)
     basis = _basis(ratio)
     for terms, allowed in ((3, _EXACT_FIT / 20), (basis.shape[1], _EXACT_FIT)):  # few terms extrapolate far better
         fit = _fitted(basis, logs, terms)
-        if np.max(np.abs(basis @ fit - logs)) < allowed and fit[0] < _STEEP:
+        if largest(np.abs(basis @ fit - logs)) < allowed and fit[0] < _STEEP:
             return LightTail(end, -fit[0] / end, fit, fit - _fitted(basis, logs, 4 if terms == 3 else terms - 1))
     slopes = -np.diff(logs) / np.diff(ratio)
     return LightTail(end, 0.0 if slopes[-1] < _SLOWING * slopes[slopes.size // 2] else math.inf)

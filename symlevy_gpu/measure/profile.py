@@ -16,6 +16,7 @@ from ..transforms.log_grid import PER_OCTAVE, mantissas, points, starts
 from .ends import HUGE, End
 from .light_tail import LightTail, light_tail
 
+UNTILTED = 2.0**-54  # |tilt| y below which exp(tilt y) is 1
 _SHARP_POWER = -4.0  # the index below which a tempered power is too narrow a bump for resolution 1 to be taken on trust
 
 
@@ -84,11 +85,11 @@ class Profile:
         return self.tail.decay if self.large.vanishes else 0.0
 
     def on(self, octaves: range, resolution: int, tilt: float = 0.0, out: np.ndarray | None = None) -> np.ndarray:
-        """The rate times exp(tilt y), at the profile's resolution or a finer one. ``out`` must be filled with 0."""
+        """The rate times exp(tilt y), at the profile's resolution or a finer one. ``out`` is contiguous, and 0."""
         rates = np.zeros((len(octaves), PER_OCTAVE * resolution)) if out is None else out
         self._fill(rates, octaves, resolution)
         if tilt < 0:  # exp is slow where it underflows, and of no effect where it is 1
-            first, live = (max(0, math.frexp(-each / tilt)[1] - octaves.start) for each in (2.0**-56, 746))
+            first, live = (max(0, math.frexp(-each / tilt)[1] - octaves.start) for each in (UNTILTED, 746))
             rates[first:live] *= np.exp((tilt * starts(octaves[first:live]))[:, None] * mantissas(resolution))
             rates[live:] = 0
         elif tilt:
@@ -122,11 +123,16 @@ class Profile:
         tail = self.tail
         # Just before the samples end, they cannot be interpolated.
         sampled = tail.end / (1 if tail.fit is None or rates.shape == (len(rates), self.rates.shape[1]) else 2)
-        plain = (tilt * y < 600) & (y <= sampled)
-        far = ~plain & (y <= (tail.end if tail.fit is None else tail.end + 2000 / max(tail.decay - tilt, 1e-300)))
-        logs = np.where(y[far] > sampled, tail.log_rate(y[far]), np.log(rates[far]))
-        rates *= np.exp(np.where(plain, tilt * y, 0.0)) * plain
-        rates[far] = np.exp(logs + tilt * y[far])
+        last = tail.end if tail.fit is None else tail.end + 2000 / max(tail.decay - tilt, 1e-300)
+        flat, y = rates.reshape(-1), y.ravel()
+        first, large, fitted, dead = y.searchsorted([UNTILTED / tilt, 600 / tilt, sampled, last], "right").tolist()
+        far = min(large, fitted)
+        flat[first:far] *= np.exp(tilt * y[first:far])
+        if far < dead:
+            logs = np.log(flat[far:dead])
+            logs[fitted - far :] = tail.log_rate(y[fitted:dead])
+            flat[far:dead] = np.exp(logs + tilt * y[far:dead])
+        flat[dead:] = 0
         np.minimum(rates, HUGE, out=rates)
 
     @cached_property

@@ -6,7 +6,7 @@ psi(w) = integral of (exp(i sign w y) - 1 - i sign w y [y < 2^pivot]) rate(y) ex
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -14,9 +14,8 @@ from scipy import special
 from ..backend.caching import cached_property
 from ..transforms.interpolation import share_below
 from ..transforms.log_grid import LIMIT, WIDEST, log_step, points
-from .profile import Profile
+from .profile import UNTILTED, Profile
 
-_UNTILTED = 2.0**-54  # |tilt| y below which exp(tilt y) is 1
 _LINEAR = 1e-8  # below it, a square is lost in rounding
 _UNDERFLOWN = 1500.0  # |tilt| y above which nothing is left of any rate
 _TILTED_RESOLUTION = 4  # at which integrals of a lifted tail are taken; its bump narrows as it moves out
@@ -50,7 +49,7 @@ class Side:
         profile, tilt = self.profile, self.tilt
         start, stop = profile.first, profile.first + len(profile.rates)
         if tilt and not profile.small.vanishes:
-            start = min(start, math.frexp(_UNTILTED / abs(tilt))[1] - 1)
+            start = min(start, math.frexp(UNTILTED / abs(tilt))[1] - 1)
         if tilt < 0:
             dead = math.frexp(-_UNDERFLOWN / tilt)[1] + 1
             stop = min(stop, dead) if profile.large.vanishes else dead
@@ -73,7 +72,7 @@ class Side:
         return logs + self.tilt * y
 
     def lifted(self, extra: float) -> Side:
-        return replace(self, tilt=self.tilt + extra)
+        return Side(self.profile, self.sign, self.tilt + extra, self.pivot) if extra else self
 
     def _grid(self, *others: Side, ends: tuple[float, ...] = ()) -> tuple[range, int]:
         """Octaves and a resolution that serve this side, the others, and integrals up to these ends."""
@@ -125,7 +124,7 @@ class Side:
         tilted = self.lifted(extra)
         if self.pivot is None or not extra:
             return tilted, 0.0
-        octaves, resolution = self._grid(tilted, ends=(_UNTILTED / abs(extra),))
+        octaves, resolution = self._grid(tilted, ends=(UNTILTED / abs(extra),))
         octaves = range(octaves.start, self.pivot + 1)
         y, _, added = self._added_by(tilted, octaves, resolution, extra)
         return tilted, self._closed(added * y * share_below(self.edge, octaves, resolution), 2, resolution, extra)
@@ -133,7 +132,7 @@ class Side:
     def growth(self, extra: float) -> float:
         """The integral of (exp(extra y) - 1 - extra y [y < 2^pivot]) nu(dy)."""
         tilted = self.lifted(extra)
-        octaves, resolution = self._grid(tilted, ends=(_UNTILTED / abs(extra),))
+        octaves, resolution = self._grid(tilted, ends=(UNTILTED / abs(extra),))
         y, rates, added = self._added_by(tilted, octaves, resolution, extra)
         beyond = -rates[-1, -1] / math.expm1(min(self.large_index * log_step(resolution), 700)) * log_step(resolution)
         added[-1, -1], last = 0.0, added[-1, -1] * log_step(resolution)

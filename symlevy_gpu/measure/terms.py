@@ -153,7 +153,7 @@ class Density:
         truncation, summable = self.truncation, side.small_index < _SUMMABLE
         if truncation is None:  # the untilted sides cancel, whatever the pivot
             if summable:
-                return replace(side, tilt=side.tilt + extra), 0.0
+                return side.lifted(extra), 0.0
             slowest = max(tilt for tilt in self.tilts if tilt is not None)
             common = replace(side, tilt=slowest)
             return replace(common, pivot=_pivot(common)).tilted(side.tilt - slowest + extra)
