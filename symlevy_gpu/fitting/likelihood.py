@@ -17,6 +17,7 @@ import numpy as np
 
 from ..backend import HOST, AccuracyError
 from ..backend.caching import cached_property
+from ..backend.special import largest, least
 from ..inversion import Inverse, Points, Request, invert
 from ..kernels import Query, lookup
 from ..law.curves import Curves
@@ -104,6 +105,12 @@ class Candidate:
         """Of the paths, those that make the singularity: with finite activity, the ones with hardly a jump."""
         return self._atom if self._model.atom_rate < math.inf else float(self._power < _CUSPED)
 
+    @cached_property
+    def _largest_error(self) -> float:
+        """Of the density, wherever it is tabulated; inf if it is more than one table."""
+        inverse = self._inverse
+        return math.inf if inverse.extras or self._blur else largest(inverse.main.errors[0, :-1])
+
     def _density(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (values,), (errors,) = self._inverse.with_error(x)
         if (unknown := np.isnan(values)).any():
@@ -134,6 +141,10 @@ class Candidate:
     def log_density(self, x: np.ndarray, floor: float = -math.inf) -> np.ndarray:
         """If their sum is sure to be below ``floor``, upper bounds will do."""
         x = x - self.centre
+        if x.size and self._largest_error < math.inf:  # most often it is small beside every value
+            (values,), _ = self._inverse(HOST, x)
+            if least(values) * _RELATIVE > 2 * self._largest_error:
+                return np.log(values, out=values)
         values, errors = self._density(x)
         logs, far = np.log(values), ~(errors <= _RELATIVE * values)
         if far.any():
@@ -179,7 +190,7 @@ def candidates(models: list[Model], dt: float, span: tuple[float, float], blur: 
         model.require_randomness()
     centres = [model.origin * dt for model in models]
     # Each is taken about its origin, so that distances from a singular point keep their digits.
-    models = [replace(model, drift=model.drift - model.origin, drift_error=0.0) for model in models]
+    models = [model.about_origin() for model in models]
     ends = np.array([span[0] - max(centres), span[1] - min(centres)])
     points = Points.all_of(np.append(ends, np.ptp(ends) * 2.0**-32), complete=False)
     found: dict[int, Candidate] = {}

@@ -96,7 +96,8 @@ class Problem:
         return candidate.mean if candidate else self.dt * self.process(z)._model().cumulant(1)
 
     def loc(self, z: np.ndarray, candidate: Candidate | None = None) -> float:
-        return self.values(z)["loc"] - (0.0 if self.window else self.anchor(z, candidate))
+        place = self.fixed["loc"] if "loc" in self.fixed else self.axes[-1].value(float(z[-1]))
+        return place + self._origin - (0.0 if self.window else self.anchor(z, candidate))
 
     def without_window(self, z: np.ndarray) -> np.ndarray:
         values = self.values(z) | {"loc": self.loc(z) + self.anchor(z)}

@@ -59,19 +59,27 @@ class Inverse:
         return AccuracyError(explain(self.causes[row], reached, tol), reached)
 
     def take(self, rows: np.ndarray) -> Inverse:
-        """Some rows, in increasing order."""
-        table, backend = self.main.table, Backend.of(self.main.table.data)
-        if rows[-1] - rows[0] + 1 == rows.size:
-            table = table.take(slice(int(rows[0]), int(rows[-1]) + 1))
+        """Some rows, in increasing order, of an inverse that is a single table."""
+        table, backend, first, last = self.main.table, Backend.of(self.main.table.data), int(rows[0]), int(rows[-1])
+        own = slice(first, last + 1) if last - first + 1 == rows.size else rows
+        whole = self.make_tail
+        if isinstance(own, slice):
+            table = table.take(own)
         else:
             data = backend.xp.take(table.data, backend.asarray(rows), axis=0)
             table = replace(table, data=data, centres=backend.asarray(self.centres[rows]))
-        main = Part(lambda: table, lambda: self.main.errors[rows], self.main.shares[:, rows], self.main.peaks[rows])
-        columns = {
-            name: getattr(self, name)[rows] for name in ("rows", "error", "centres", "atoms", "means", "support")
-        }
-        make_tail = (lambda: whole().take(rows)) if (whole := self.make_tail) else None
-        return replace(self, main=main, causes=[self.causes[row] for row in rows], make_tail=make_tail, **columns)
+        return Inverse(
+            self.rows[own],
+            Part(lambda: table, lambda: self.main.errors[own], self.main.shares[:, own], self.main.peaks[own]),
+            self.error[own],
+            [self.causes[row] for row in rows.tolist()],
+            self.centres[own],
+            self.atoms[own],
+            self.means[own],
+            self.support[own],
+            self.tail,
+            make_tail=(lambda: whole().take(rows)) if whole else None,
+        )
 
     def __call__(
         self, backend: Backend, x: Array, out: Array = None, labels: Array | None = None

@@ -22,7 +22,7 @@ _NEGLIGIBLE_ATOM = 690.0  # minus its logarithm
 CENTRE_DEPTH = 48  # octaves of w over which the value at a singular centre is first summed
 _NEAREST = band_stop(16) + 1 - LIMIT  # octave of x, about 1e-301
 _FARTHEST = 2.0**LIMIT
-_FEW_ROWS = 16
+_FEW_ROWS, _FEW_MODELS = 16, 2
 _LOG2 = math.log(2)
 
 
@@ -234,7 +234,8 @@ def planned(request: Request, resolution: int, depth: int = CENTRE_DEPTH) -> tup
     scale = math.frexp(max(abs(values[0]), abs(values[-1])))[1] if values is not None else 0
     light = all(side.large_index == math.inf for model in request.models for side in model.sides)
     # A wide first guess costs a few rows next to nothing, and saves planning twice. Many rows get a tight one.
-    few, of_tail = request.times.size <= _FEW_ROWS, request.tail or request.with_tail
+    few = request.times.size <= _FEW_ROWS and len(request.models) <= _FEW_MODELS
+    of_tail = request.tail or request.with_tail
     inwards, outwards = (104, 104 if light else 80) if few else (40, 48 if light and not of_tail else 80)
     scale = min(max(scale, -200), 200)
     wanted = range(scale - inwards, scale + outwards)

@@ -57,7 +57,7 @@ class Table:
         return replace(self, data=backend.asarray(self.data), centres=backend.asarray(self.centres))
 
     def take(self, rows: slice) -> Table:
-        return replace(self, data=self.data[rows, ...], centres=self.centres[rows])
+        return Table(self.data[rows, ...], self.centres[rows], self.first, self.panels)
 
 
 class Query(IntEnum):

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -88,7 +88,7 @@ class LogDensity:
     """
 
     def __init__(self, model: Model, t: float, tol: float, bulk: Inverse | None = None, depth: float = DEPTH) -> None:
-        self._model, self._t = replace(model, drift=model.drift - model.origin, drift_error=0.0), t
+        self._model, self._t = model.about_origin(), t
         self.even, self._aim, self._depth = model.even, min(tol / 2, _AIM), depth
         self.support = tuple(t * (end - model.origin) if abs(end - model.origin) else 0.0 for end in model.support)
         slow = min(model.tilt_limit(1), model.tilt_limit(-1)) <= 0

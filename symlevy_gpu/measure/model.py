@@ -112,6 +112,11 @@ class Model:
             f"exponents below {limit:.6g} in size; make that tail fall faster, or pass cutoff"
         )
 
+    def about_origin(self) -> Model:
+        if not (self.origin or self.drift_error):
+            return self
+        return replace(self, drift=self.drift - self.origin, drift_error=0.0)
+
     def two_sides(self) -> list[Side]:
         return [
             replace(side, sign=sign) if not side.sign else side

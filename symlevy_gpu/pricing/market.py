@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,6 @@ def is_call(kind: Any) -> bool:
 
 def driftless(process: LevyProcess, backend: Backend) -> tuple[Model, float]:
     """The model about its own origin, and log E exp(X) at t = 1. The martingale drift takes the place of any other."""
-    model = require_process(process)._model(backend)
-    model = replace(model, drift=model.drift - model.origin, drift_error=0.0)
+    model = require_process(process)._model(backend).about_origin()
     model.require_tilt(1.0, "an option price, for E exp(X) to be finite,")
     return model, model.growth(1.0)[0]

@@ -73,5 +73,7 @@ def evaluate(backend: Backend, table: Table, x: np.ndarray, labels: np.ndarray |
         own = _NO_LABELS if labels is None else plain(labels[points])
         return bool(_evaluate(*fixed, plain(x[points]), own, out, (rows.start, rows.stop), points.start))
 
+    if out.size <= _POINTS_PER_TASK:
+        return task((slice(0, len(out)), slice(0, x.size)))
     tall = max(1, _POINTS_PER_TASK // max(1, x.size))
     return any(run_each(task, [(a, b) for a in slices(len(out), tall) for b in slices(x.size, _POINTS_PER_TASK)]))
