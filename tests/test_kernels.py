@@ -75,6 +75,20 @@ def test_lookup_is_polynomial_inside_and_straight_outside(backend):
         assert_same(to_host(lookup(backend, curve.to(backend), Query.LOG, backend.asarray(x))[0]), want)
 
 
+@pytest.mark.parametrize("count", [0, 5, 20000])
+def test_lookup_finds_the_panel_among_crowded_and_sparse_edges(backend, count):
+    rng = np.random.default_rng(0)
+    sizes = np.concatenate([10 ** rng.uniform(-300, 300, 40), 1 + 1e-9 * rng.random(40), [5e-324]])
+    edges = np.unique(np.concatenate([sizes, [0], -sizes[::2]]))
+    data = np.zeros((edges.size + 1, CURVE_COLUMNS))
+    data[:, 0], data[:, DEGREE + 1 : COLUMNS], data[:, SCALE] = np.arange(len(data)), (-np.inf, np.inf), 1e-310
+    near = np.concatenate([edges, np.nextafter(edges, -np.inf), np.nextafter(edges, np.inf), [-0.0, -1e305, 1e305]])
+    x = rng.choice(near, count)
+    with backend.active():
+        got = lookup(backend, Curve(edges, data).to(backend), Query.LOG, backend.asarray(x))[0]
+    np.testing.assert_array_equal(to_host(got), np.searchsorted(edges, x, side="right"))
+
+
 def test_quantile_lookup_takes_logarithms_to_rounding(backend):
     """On a curve that is the identity, the quantile of q is log q."""
     data = np.zeros((3, CURVE_COLUMNS))

@@ -13,43 +13,67 @@ from ..table import CURVE_COLUMNS, EXTRAPOLATED, HALF_STEP, LOWER, ORIGIN, SCALE
 from .compiling import RUN, compiled, plain
 from .elementary import SIZE, logarithms, polynomials
 
-_POINTS_PER_TASK = 2**15
+_POINTS_PER_TASK = 2**16
+_MOST_BUCKETS = 4096  # their counts stay in the first cache
 _LOG, _EXP, _CDF, _SF, _LOGCDF, _LOGSF, _PPF, _ISF, _DRAW = map(int, Query)
 _Frame = tuple[float, float, float, float, float]  # a curve's centre, split, below, low and high
+_Guide = tuple[np.ndarray, int, int, int]  # see `_guide`
+
+
+@compiled(inline="always")
+def _key(z: float, floor: int) -> int:
+    """An integer that never falls as z rises, and is 0 while the bits of |z| are below ``floor``."""
+    size = max(0, (int(np.float64(z).view(np.int64)) & SIZE) - floor) >> 2  # two bits spare, for differences
+    return -size if z < 0 else size
+
+
+@compiled()
+def _guide(edges: np.ndarray, buckets: int) -> _Guide:
+    """The number of edges before each bucket of keys; the keys' floor, the first key, and the shift to a bucket."""
+    floor = SIZE
+    for edge in edges:
+        if edge != 0:
+            floor = min(floor, int(np.float64(edge).view(np.int64)) & SIZE)
+    first, shift, before = _key(edges[0], floor), 0, np.zeros(buckets + 1, np.uint32)
+    while (_key(edges[-1], floor) - first) >> shift >= buckets:
+        shift += 1
+    for edge in edges:
+        before[((_key(edge, floor) - first) >> shift) + 1] += 1
+    for bucket in range(buckets):
+        before[bucket + 1] += before[bucket]
+    return before, floor, first, shift
 
 
 @compiled(fastmath={"contract"})
 def _curve_at(
     edges: np.ndarray,
     data: np.ndarray,
+    guide: _Guide,
     inverse: bool,
     z: np.ndarray,
     pieces: np.ndarray,
     places: np.ndarray,
     values: np.ndarray,
-) -> None:
-    """A run of points takes each step of the search together, so that their loads overlap."""
-    flat, least, most = data.ravel(), SIZE, -SIZE
-    for i in range(z.size):  # the search is kept to the run's range; integers that sort as the floats do vectorise
-        bits = int(np.float64(z[i]).view(np.int64))
-        key = bits ^ ((bits >> 63) & SIZE)
-        least, most = min(least, key), max(most, key)
-    low = np.int64(least ^ ((least >> 63) & SIZE)).view(np.float64)
-    high = np.int64(most ^ ((most >> 63) & SIZE)).view(np.float64)
-    first = min(int(np.searchsorted(edges, low)), edges.size - 1) if low == low else 0
-    length = max(1, int(np.searchsorted(edges, high, side="right")) - first)
-    pieces[:] = first
-    while length > 1:
-        half = np.uint64(length // 2)
-        for i in range(z.size):
-            pieces[i] += half * np.uint64(edges[pieces[i] + half - np.uint64(1)] <= z[i])
-        length -= length // 2
-    last, unbounded = np.uint64(edges.size * CURVE_COLUMNS), False
+) -> bool:
+    """Returns whether any panel has a status. Most buckets hold one edge at most, and need no search."""
+    (before, floor, first, shift), flat, one = guide, data.ravel(), np.uint64(1)
     for i in range(z.size):
-        pieces[i] = at = (pieces[i] + np.uint64(edges[pieces[i]] <= z[i])) * np.uint64(CURVE_COLUMNS)
+        pieces[i] = min(max(0, (_key(z[i], floor) - first) >> shift), before.size - 2)
+    count, unbounded, status = np.uint64(edges.size), False, False
+    for i in range(z.size):
+        piece, end = np.uint64(before[pieces[i]]), np.uint64(before[pieces[i] + one])
+        while end - piece > one:
+            middle = (piece + end) >> one
+            piece, end = (middle, end) if edges[middle] <= z[i] else (piece, middle)
+        piece = min(piece, count - one)
+        piece += np.uint64(edges[piece] <= z[i])
+        pieces[i] = at = piece * np.uint64(CURVE_COLUMNS)
         places[i] = (z[i] - flat[at + np.uint64(ORIGIN)]) * flat[at + np.uint64(SCALE)]
-        unbounded |= (at == 0) | (at == last)
-    pieces[z.size :] = 0
+        unbounded |= bool(piece - one >= count - one)
+        status |= flat[at + np.uint64(STATUS)] > 0
+    last = count * np.uint64(CURVE_COLUMNS)
+    for i in range(z.size, pieces.size):
+        pieces[i] = 0
     polynomials(flat, pieces, places, values, z.size)
     for i in range(z.size if unbounded else 0):
         at, s = pieces[i], places[i]
@@ -64,11 +88,19 @@ def _curve_at(
             low, high = flat[at + np.uint64(LOWER)], flat[at + np.uint64(UPPER)]
             value = low if value < low else value
             values[i] = high if value > high else value
+    return status
 
 
 @compiled()
 def _quantiles(
-    edges: np.ndarray, data: np.ndarray, even: bool, query: int, frame: _Frame, q: np.ndarray, out: np.ndarray
+    edges: np.ndarray,
+    data: np.ndarray,
+    guide: _Guide,
+    even: bool,
+    query: int,
+    frame: _Frame,
+    q: np.ndarray,
+    out: np.ndarray,
 ) -> int:
     centre, _, below, low, high = frame
     flat, flagged, shift = data.ravel(), 0, HALF_STEP if query == _DRAW else 0.0
@@ -84,13 +116,13 @@ def _quantiles(
         logarithms(logs[: points.size])
         for i in range(points.size):
             logs[i] *= -1.0 if even else -signs[i]
-        _curve_at(edges, data, True, logs[: points.size], pieces, places, values)
+        status = _curve_at(edges, data, guide, True, logs[: points.size], pieces, places, values)
         for i in range(points.size):
             value = values[i] * signs[i] + 0.0 if even else values[i]
             value = signs[i] * math.inf if abs(logs[i]) == math.inf else value
             value = low if value < low else value
             results[i] = centre + (high if value > high else value)
-        for i in range(0 if query == _DRAW else points.size):
+        for i in range(points.size if status and query != _DRAW else 0):
             if flat[pieces[i] + np.uint64(STATUS)] >= EXTRAPOLATED and abs(logs[i]) < math.inf:
                 flagged = begin + i + 1
     return flagged
@@ -98,7 +130,14 @@ def _quantiles(
 
 @compiled()
 def _forward(
-    edges: np.ndarray, data: np.ndarray, even: bool, query: int, frame: _Frame, x: np.ndarray, out: np.ndarray
+    edges: np.ndarray,
+    data: np.ndarray,
+    guide: _Guide,
+    even: bool,
+    query: int,
+    frame: _Frame,
+    x: np.ndarray,
+    out: np.ndarray,
 ) -> int:
     centre, split, _, low, high = frame
     flat, flagged = data.ravel(), 0
@@ -109,7 +148,7 @@ def _forward(
         points, results = x[begin : begin + RUN], out[begin : begin + RUN]
         for i in range(points.size):
             arguments[i] = abs(points[i] - centre) if even else points[i] - centre
-        _curve_at(edges, data, False, arguments[: points.size], pieces, places, values)
+        _curve_at(edges, data, guide, False, arguments[: points.size], pieces, places, values)
         for i in range(points.size):
             value, z = values[i], points[i] - centre
             direct = query <= _EXP or (z < split) == lower
@@ -128,7 +167,8 @@ def _forward(
 
 def lookup(backend: Backend, curve: Curve, query: Query, x: np.ndarray, out: np.ndarray) -> int:
     frame = tuple(map(float, (curve.centre, curve.split, curve.below, curve.low, curve.high)))
-    fixed = plain(curve.edges), plain(curve.data), bool(curve.even), int(query), frame
+    edges = plain(curve.edges)
+    fixed = edges, plain(curve.data), _guide(edges, min(x.size + 1, _MOST_BUCKETS)), bool(curve.even), int(query), frame
 
     def task(points: slice) -> int:
         flagged = (_quantiles if query >= _PPF else _forward)(*fixed, plain(x[points]), out[points])
