@@ -14,6 +14,7 @@ from .log_density import TailEnd
 from .tails import Tail, inverted
 
 _RELATIVE = 8e-11  # the estimated relative error up to which a panel is kept
+DEEP = 1e-20  # a probability below which the bulk gives no quantile
 _UNSEEN = 1e-18  # a probability that leaves 1 as it is
 _LEAST_SHARE = 0.05  # of the law on either side of the centre; with less, 1 - q would cost the nearer tail its digits
 _MISFIT = 2e-12  # of a log probability, up to which a polynomial stands for it
@@ -73,7 +74,7 @@ def _tail(table: Table, sign: int) -> Tail | None:
     """From the table of the probability beyond a point on this side, as far out as it is known."""
     data = table.data[0, int(sign < 0), :-1]
     logs = np.log(data[:, : DEGREE + 1] @ _POWERS)
-    count = int(np.argmin(np.append(misfits(logs) < _MISFIT, False)))
+    count = int(np.argmin(np.append((misfits(logs) < _MISFIT) & (data[:, LOWER] >= DEEP), False)))
     if not (count and _LEAST_SHARE < data[0, UPPER] < 1 - _LEAST_SHARE):
         return None
     octave, part = np.divmod(np.arange(count, -1, -1), table.panels)

@@ -20,10 +20,12 @@ from ..inversion.weighted import moment_from_cumulants
 from ..kernels import Query, evaluate, lookup
 from ..measure.model import Model
 from . import averages
+from .bulk import DEEP
 from .stored import FORMAT, upgraded
 from .tables import ORDERS, Tables
 
 _Method = Callable[[Backend, Array, np.ndarray], Array]  # of a flat vector, and the index of each element's time
+_FEW = 1024  # quantiles, for which it is worth asking whether they need the bulk at all
 _CURVES = {
     **dict.fromkeys((Query.LOG, Query.EXP), ("density", "the density")),
     **dict.fromkeys((Query.CDF, Query.SF, Query.LOGCDF, Query.LOGSF), ("tail", "the log probability")),
@@ -155,7 +157,8 @@ class Law:
 
     def _quantiles(self, query: Query, backend: Backend, q: Array, labels: np.ndarray) -> Array:
         def at_time(row: int, part: Array) -> Array:
-            if not (part.shape[0] and (curve := self._tables.bulk_quantile(row, backend))):
+            deep = backend.is_numpy and part.size <= _FEW and (part < DEEP).all()
+            if deep or not (part.shape[0] and (curve := self._tables.bulk_quantile(row, backend))):
                 return self._read(query, backend, row, part)
             known = backend.xp.isfinite(values := lookup(backend, curve, query, part)[0])
             if backend.xp.all(known):
@@ -169,17 +172,13 @@ class Law:
     ) -> Array:
         """``values``, with those that are missing read from the curves."""
         xp = backend.xp
-        missing &= ~xp.isnan(x)
         if not (backend.is_numpy or labels.ndim):
+            missing &= ~xp.isnan(x)
             return xp.where(missing, self._read(query, backend, int(labels), xp.where(missing, x, math.nan)), values)
-        if (index := np.flatnonzero(to_host(missing))).size:
-            there = xp.take(x, backend.asarray(index))
-            put(
-                backend,
-                values,
-                index,
-                self._from_curves(query, backend, there, labels[index] if labels.ndim else labels),
-            )
+        index = np.flatnonzero(to_host(missing))
+        if (index := index[~to_host(xp.isnan(xp.take(x, backend.asarray(index))))]).size:
+            there, own = xp.take(x, backend.asarray(index)), labels[index] if labels.ndim else labels
+            put(backend, values, index, self._from_curves(query, backend, there, own))
         return values
 
     def pdf(self, x: Any) -> Array:
