@@ -8,7 +8,8 @@ from typing import Any
 import numba
 import numpy as np
 
-RUN = 256  # points that go through the passes of a kernel together; their scratch stays in the first cache
+# Points that go through the passes of a kernel together. Their scratch stays in the first cache, and fills whole lanes.
+RUN = 240
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:

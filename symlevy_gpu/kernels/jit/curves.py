@@ -11,8 +11,11 @@ from ...backend.memory import slices
 from ...backend.threads import run_each
 from ..table import CURVE_COLUMNS, EXTRAPOLATED, HALF_STEP, LOWER, ORIGIN, SCALE, STATUS, UNKNOWN, UPPER, Curve, Query
 from .compiling import RUN, compiled, plain
-from .elementary import SIZE, logarithms, polynomials
+from .elementary import log
+from .lanes import WIDTH, load, store
+from .polynomials import polynomials
 
+_SIZE = 2**63 - 1  # the bits of a float but its sign
 _POINTS_PER_TASK = 2**16
 _MOST_BUCKETS = 4096  # their counts stay in the first cache
 _LOG, _EXP, _CDF, _SF, _LOGCDF, _LOGSF, _PPF, _ISF, _DRAW = map(int, Query)
@@ -23,17 +26,17 @@ _Guide = tuple[np.ndarray, int, int, int]  # see `_guide`
 @compiled(inline="always")
 def _key(z: float, floor: int) -> int:
     """An integer that never falls as z rises, and is 0 while the bits of |z| are below ``floor``."""
-    size = max(0, (int(np.float64(z).view(np.int64)) & SIZE) - floor) >> 2  # two bits spare, for differences
+    size = max(0, (int(np.float64(z).view(np.int64)) & _SIZE) - floor) >> 2  # two bits spare, for differences
     return -size if z < 0 else size
 
 
 @compiled()
 def _guide(edges: np.ndarray, buckets: int) -> _Guide:
     """The number of edges before each bucket of keys; the keys' floor, the first key, and the shift to a bucket."""
-    floor = SIZE
+    floor = _SIZE
     for edge in edges:
         if edge != 0:
-            floor = min(floor, int(np.float64(edge).view(np.int64)) & SIZE)
+            floor = min(floor, int(np.float64(edge).view(np.int64)) & _SIZE)
     first, shift, before = _key(edges[0], floor), 0, np.zeros(buckets + 1, np.uint32)
     while (_key(edges[-1], floor) - first) >> shift >= buckets:
         shift += 1
@@ -41,7 +44,7 @@ def _guide(edges: np.ndarray, buckets: int) -> _Guide:
         before[((_key(edge, floor) - first) >> shift) + 1] += 1
     for bucket in range(buckets):
         before[bucket + 1] += before[bucket]
-    return before, floor, first, shift
+    return before[: ((_key(edges[-1], floor) - first) >> shift) + 2], floor, first, shift
 
 
 @compiled(fastmath={"contract"})
@@ -55,27 +58,25 @@ def _curve_at(
     places: np.ndarray,
     values: np.ndarray,
 ) -> bool:
-    """Returns whether any panel has a status. Most buckets hold one edge at most, and need no search."""
+    """Returns whether a panel in the range of the points has a status."""
     (before, floor, first, shift), flat, one = guide, data.ravel(), np.uint64(1)
     for i in range(z.size):
         pieces[i] = min(max(0, (_key(z[i], floor) - first) >> shift), before.size - 2)
-    count, unbounded, status = np.uint64(edges.size), False, False
     for i in range(z.size):
         piece, end = np.uint64(before[pieces[i]]), np.uint64(before[pieces[i] + one])
-        while end - piece > one:
+        while end > piece + one:  # most buckets hold one edge at most
             middle = (piece + end) >> one
             piece, end = (middle, end) if edges[middle] <= z[i] else (piece, middle)
-        piece = min(piece, count - one)
-        piece += np.uint64(edges[piece] <= z[i])
-        pieces[i] = at = piece * np.uint64(CURVE_COLUMNS)
+        pieces[i] = at = (piece + np.uint64(edges[piece] <= z[i])) * np.uint64(CURVE_COLUMNS)
         places[i] = (z[i] - flat[at + np.uint64(ORIGIN)]) * flat[at + np.uint64(SCALE)]
-        unbounded |= bool(piece - one >= count - one)
-        status |= flat[at + np.uint64(STATUS)] > 0
-    last = count * np.uint64(CURVE_COLUMNS)
+    least = last = np.uint64(edges.size * CURVE_COLUMNS)
+    most = np.uint64(0)
+    for i in range(z.size):
+        least, most = min(least, pieces[i]), max(most, pieces[i])
     for i in range(z.size, pieces.size):
         pieces[i] = 0
     polynomials(flat, pieces, places, values, z.size)
-    for i in range(z.size if unbounded else 0):
+    for i in range(z.size if least == 0 or most == last else 0):
         at, s = pieces[i], places[i]
         if at == 0 or at == last:
             if inverse:
@@ -88,7 +89,7 @@ def _curve_at(
             low, high = flat[at + np.uint64(LOWER)], flat[at + np.uint64(UPPER)]
             value = low if value < low else value
             values[i] = high if value > high else value
-    return status
+    return bool(data[int(least) // CURVE_COLUMNS : int(most) // CURVE_COLUMNS + 1, STATUS].any())
 
 
 @compiled()
@@ -104,7 +105,7 @@ def _quantiles(
 ) -> int:
     centre, _, below, low, high = frame
     flat, flagged, shift = data.ravel(), 0, HALF_STEP if query == _DRAW else 0.0
-    signs, logs, values, pieces = np.empty(RUN), np.empty(RUN), np.empty(RUN), np.empty(RUN, np.uint64)
+    signs, logs, values, pieces = np.ones(RUN), np.ones(RUN), np.empty(RUN), np.empty(RUN, np.uint64)
     places = np.zeros(RUN)
     for begin in range(0, q.size, RUN):
         points, results = q[begin : begin + RUN], out[begin : begin + RUN]
@@ -113,9 +114,9 @@ def _quantiles(
             over = points[i] if query == _ISF else (1 - points[i]) - shift
             left = (under <= below) & (over >= 1 - below)
             signs[i], logs[i] = -1.0 if left else 1.0, under if left else over
-        logarithms(logs[: points.size])
-        for i in range(points.size):
-            logs[i] *= -1.0 if even else -signs[i]
+        for at in range(0, points.size, WIDTH):
+            found = -1.0 * log(load(logs, at))
+            store(logs, at, found if even else found * load(signs, at))
         status = _curve_at(edges, data, guide, True, logs[: points.size], pieces, places, values)
         for i in range(points.size):
             value = values[i] * signs[i] + 0.0 if even else values[i]

@@ -1,116 +1,70 @@
-"""Functions that the compiler would not vectorise by itself."""
+"""exp, log and sin on `lanes`. The C library takes one number at a time."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
-import numba
-import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
-
-from ..table import DEGREE, UPPER
 from .compiling import compiled
+from .lanes import exponent_field, filled, if_less, into_exponent, multiply_add
 
-ONE, _ROOT_HALF, _INTEGER = np.array([1, math.sqrt(0.5), 2.0**52]).view(np.uint64)  # the bits of these floats
-_MANTISSA, SIZE = np.uint64(2**52 - 1), 2**63 - 1  # masks
-LOG2_HIGH = math.floor(math.log(2) * 2**32) / 2**32  # its multiples are exact
-LOG2_LOW = float(Decimal(2).ln() - Decimal(LOG2_HIGH))
-EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))  # the next term is 4e-18
-
-
-@intrinsic
-def _four_panels(
-    context: Any, data: Any, starts: Any, places: Any, out: Any, at: Any
-) -> tuple[Any, Callable[..., Any]]:
-    """Each point's coefficients are loaded four at a time and summed in s^4. The four points then finish together.
-
-    Left alone, the compiler either loads coefficients one by one or gathers them across points; both are slower.
-    """
-
-    def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data, starts, places, out = (
-            target.make_array(signature.args[k])(target, builder, arguments[k]).data for k in range(4)
-        )
-        four, lane = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
-
-        def address(base: Any, index: Any) -> Any:
-            return builder.bitcast(builder.gep(base, [index]), four.as_pointer())
-
-        def shuffle(first: Any, second: Any, lanes: list[int]) -> Any:
-            return builder.shuffle_vector(first, second, ir.VectorType(lane, 4)(lanes))
-
-        def transposed(a: Any, b: Any, c: Any, d: Any) -> list[Any]:
-            pairs = [(shuffle(a, b, lanes), shuffle(c, d, lanes)) for lanes in ([0, 4, 2, 6], [1, 5, 3, 7])]
-            return [shuffle(*pair, lanes) for lanes in ([0, 1, 4, 5], [2, 3, 6, 7]) for pair in pairs]
-
-        def step(high: Any, factor: Any, low: Any) -> Any:
-            return builder.fadd(builder.fmul(high, factor, flags=["contract"]), low, flags=["contract"])
-
-        s = builder.load(address(places, arguments[4]), align=8)
-        square, columns = builder.fmul(s, s), []
-        for point in range(4):
-            panel = builder.gep(data, [builder.load(builder.gep(builder.gep(starts, [arguments[4]]), [lane(point)]))])
-            first, *middle, total, last = (
-                builder.load(address(panel, lane(k)), align=8) for k in (*range(0, DEGREE, 4), UPPER - 3)
-            )
-            fourth = shuffle(builder.fmul(square, square), s, [point] * 4)
-            # The constant is added last. Rounded into the sum earlier, it would let a flat probability turn back.
-            for group in (*reversed(middle), shuffle(first, four(None), [4, 1, 2, 3])):
-                total = step(total, fourth, group)
-            columns.append((total, first, last))
-        (a, b, c, d), (level, *_), (_, _, *bounds) = (transposed(*each) for each in zip(*columns, strict=True))
-        values = builder.fadd(step(step(d, square, b), s, step(c, square, a)), level)
-        for beyond, bound in zip("<>", bounds, strict=True):
-            values = builder.select(builder.fcmp_ordered(beyond, values, bound), bound, values)
-        builder.store(values, address(out, arguments[4]), align=8)
-        return target.get_dummy_value()
-
-    return numba.none(data, starts, places, out, at), generate
+_LOG2_HIGH = math.floor(math.log(2) * 2**32) / 2**32  # its multiples are exact
+_LOG2_LOW = float(Decimal(2).ln() - Decimal(_LOG2_HIGH))
+_EXPM1_SERIES = tuple(1 / math.factorial(k) for k in range(13, 0, -1))  # the next term is 4e-18
+_LOG_SERIES = tuple(2 / k for k in range(21, 1, -2))
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
+_MOST_LOG = 708.0  # exp of this, and of minus this, is still a normal float
+_PI_HIGH = math.floor(math.pi * 2**30) / 2**30  # its multiples are exact
+_PI_LOW = float(Decimal("3.14159265358979323846264338327950288") - Decimal(_PI_HIGH))
+# In the square of an angle up to pi / 2, where the next terms are 1e-18.
+_SINE_SERIES, _COSINE_SERIES = (
+    tuple((-1) ** k / math.factorial(2 * k + odd) for k in range(11 - odd, -1, -1)) for odd in (1, 0)
+)
 
 
-@compiled(inline="always")
-def polynomials(data: np.ndarray, starts: np.ndarray, places: np.ndarray, out: np.ndarray, count: int) -> None:
-    """The clamped panels that begin at ``data[starts]``, at s = ``places``.
-
-    ``count`` is rounded up to a multiple of 4, so the vectors need room for that, and every start must be valid.
-    """
-    for at in range(0, count, 4):
-        _four_panels(data, starts, places, out, at)
+@compiled(forceinline=True)
+def _polynomial(coefficients: tuple[float, ...], x: Any) -> Any:
+    total = filled(coefficients[0])
+    for coefficient in coefficients[1:]:
+        total = multiply_add(total, x, coefficient)
+    return total
 
 
-@compiled(fastmath={"contract"})
-def logarithms(values: np.ndarray) -> None:
-    """In place. The C library's log takes one number at a time, and this loop is vectorised.
-
-    With values = 2^k (1 + f) and s = f / (2 + f), log(1 + f) = f - s (f - sum of 2 s^(2n) / (2n + 1)).
-    """
-    for i in range(values.size):
-        value = values[i]
-        subnormal = value < 2.0**-1000
-        bits = np.float64(value * (2.0**100 if subnormal else 1.0)).view(np.uint64) + (ONE - _ROOT_HALF)
-        f = np.uint64((bits & _MANTISSA) + _ROOT_HALF).view(np.float64) - 1
-        k = np.uint64((bits >> np.uint64(52)) | _INTEGER).view(np.float64) - (2.0**52 + (1123 if subnormal else 1023))
-        s = f / (2 + f)
-        q = s * s
-        series = 2 / 11 + q * (2 / 13 + q * (2 / 15 + q * (2 / 17 + q * (2 / 19 + q * (2 / 21)))))
-        series = q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9 + q * series))))
-        result = k * LOG2_HIGH + (f - (s * (f - series) - k * LOG2_LOW))
-        values[i] = result if 0 < value < math.inf else -math.inf if value == 0 else value if value > 0 else math.nan
+@compiled(forceinline=True)
+def reduced_exp(x: Any) -> tuple[Any, Any]:
+    """2^k and expm1(r), for x = k log(2) + r. The first is 0 where exp(x) would be subnormal."""
+    held = if_less(x, -_MOST_LOG, -_MOST_LOG, if_less(_MOST_LOG, x, _MOST_LOG, x))
+    biased = multiply_add(held, 1 / math.log(2), _ROUNDER + 1023)
+    k = biased - (_ROUNDER + 1023)
+    r = multiply_add(k, -_LOG2_LOW, multiply_add(k, -_LOG2_HIGH, held))
+    return if_less(x, -_MOST_LOG, 0.0, into_exponent(biased)), _polynomial(_EXPM1_SERIES, r) * r
 
 
-@compiled(fastmath={"contract"})
-def exponentials(values: np.ndarray) -> None:
-    """In place, for values below 700 in size: 2^k exp(r), with |r| <= log(2) / 2 and Taylor's series."""
-    for i in range(values.size):
-        k = np.floor(values[i] * (1 / math.log(2)) + 0.5)
-        r = (values[i] - k * LOG2_HIGH) - k * LOG2_LOW
-        series = 0.0
-        for coefficient in EXP_SERIES:
-            series = series * r + coefficient
-        values[i] = series * np.uint64(np.float64(k + (2.0**52 + 1023)).view(np.uint64) << np.uint64(52)).view(
-            np.float64
-        )
+@compiled(forceinline=True)
+def exp(x: Any) -> Any:
+    power, rest = reduced_exp(x)
+    return multiply_add(power, rest, power)
+
+
+@compiled(forceinline=True)
+def sine_and_versine(angle: Any) -> tuple[Any, Any]:
+    """sin and 1 - cos, each to its own precision, from the half angle."""
+    half = angle * 0.5
+    k = multiply_add(half, 1 / math.pi, _ROUNDER) - _ROUNDER
+    r = multiply_add(k, -_PI_LOW, multiply_add(k, -_PI_HIGH, half))
+    r = if_less(4.0, r * r, 0.0, r)  # the angle is so large that its rounding exceeds a turn
+    sine, cosine = _polynomial(_SINE_SERIES, r * r) * r, _polynomial(_COSINE_SERIES, r * r)
+    return 2.0 * sine * cosine, 2.0 * sine * sine
+
+
+@compiled(forceinline=True)
+def log(x: Any) -> Any:
+    """With x = 2^k (1 + f) and s = f / (2 + f), log(1 + f) = f - s (f - sum of 2 s^(2n) / (2n + 1)). For x < 1e307."""
+    scaled = if_less(x, 2.0**-1000, x * 2.0**100, x)
+    field = exponent_field(scaled * math.sqrt(2))
+    f = scaled * into_exponent((_ROUNDER + 2046) - field) - 1.0
+    k, s = field - if_less(x, 2.0**-1000, 1123.0, 1023.0), f / (f + 2.0)
+    series = _polynomial(_LOG_SERIES, s * s) * (s * s)
+    result = multiply_add(k, _LOG2_HIGH, f - multiply_add(s, f - series, k * -_LOG2_LOW))
+    return if_less(0.0, x, result, if_less(x, 0.0, math.nan, x - math.inf))

@@ -1,4 +1,4 @@
-"""A Numba type for `WIDTH` floats that stay in vector registers, with + - * and the few functions below.
+"""A Numba type for `WIDTH` floats that stay in vector registers, with + - * / and the few functions below.
 
 One value holds an octave of the logarithmic grid. The compiler's own vectoriser does badly on loops so short.
 A plain number may stand for a value in any operation. Nothing is checked: loads and stores must lie within their
@@ -117,6 +117,17 @@ def into_exponent(context: Any, value: Any) -> _Typed:
 
 
 @intrinsic
+def exponent_field(context: Any, value: Any) -> _Typed:
+    """Of positive floats, as floats."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        field, base = builder.lshr(builder.bitcast(value, _BITS), _BITS([52] * _PIECE)), _FLOATS([2.0**52] * _PIECE)
+        return builder.fsub(builder.bitcast(builder.or_(field, builder.bitcast(base, _BITS)), _FLOATS), base)
+
+    return _typed(emit, value)
+
+
+@intrinsic
 def larger_size(context: Any, size: Any, value: Any) -> _Typed:
     """max(size, |value|). Sizes are compared by their bits, among which NaN is the largest."""
 
@@ -150,3 +161,4 @@ def _define(function: Callable[[Any, Any], Any], instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

@@ -11,9 +11,10 @@ from ...backend.memory import slices
 from ...backend.threads import run_each
 from ..table import COLUMNS, Table
 from .compiling import RUN, compiled, plain
-from .elementary import ONE, polynomials
+from .polynomials import polynomials
 
 _POINTS_PER_TASK = 2**18
+_ONE = np.float64(1).view(np.uint64)
 _NO_LABELS = np.empty(0)
 
 
@@ -51,7 +52,7 @@ def _evaluate(
                 distance = abs(offset) if abs(offset) < end else end
                 central = distance < inner  # such a point is moved into the first octave, and its panel back
                 bits = np.float64(distance + (inner if central else 0.0)).view(np.uint64)
-                s = np.uint64((bits << (np.uint64(64) - shift)) >> np.uint64(12) | ONE).view(np.float64) - 1
+                s = np.uint64((bits << (np.uint64(64) - shift)) >> np.uint64(12) | _ONE).view(np.float64) - 1
                 places[i] = s if offset == offset else offset
                 piece = (bits >> shift) - (base if central else base - np.uint64(panels))
                 starts[i] = row_start + (piece + (left if offset < 0 else np.uint64(0))) * np.uint64(COLUMNS)

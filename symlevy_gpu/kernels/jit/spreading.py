@@ -20,7 +20,8 @@ from ...backend import Backend
 from ...backend.memory import slices
 from ...backend.threads import get_num_threads, run_each
 from .compiling import RUN, compiled, plain
-from .elementary import exponentials
+from .elementary import exp
+from .lanes import WIDTH, load, store
 
 _NODES_PER_TASK = 2**15
 _WIDEST = 32  # taps
@@ -70,7 +71,7 @@ def _spread_tile(
     shape = np.zeros((width + 3) // 4 * 8)
     for tap in range(width):
         shape[2 * tap] = shape[2 * tap + 1] = math.exp(-decay * (tap - middle) ** 2)
-    offsets, starts, ratios = np.empty(RUN), np.empty(RUN), np.empty(RUN)
+    offsets, starts, ratios = np.empty(RUN), np.zeros(RUN), np.zeros(RUN)
     for begin in range(0, positions.size, RUN):
         points = positions[begin : begin + RUN]
         for i in range(points.size):
@@ -78,8 +79,9 @@ def _spread_tile(
             fraction = points[i] - cell
             offsets[i] = cell - origin
             starts[i], ratios[i] = -decay * fraction * (fraction + 2 * middle), 2 * decay * fraction
-        exponentials(starts[: points.size])
-        exponentials(ratios[: points.size])
+        for at in range(0, points.size, WIDTH):
+            store(starts, at, exp(load(starts, at)))
+            store(ratios, at, exp(load(ratios, at)))
         for row in range(strengths.shape[0]):
             cells, values = tile[row], strengths[row, begin : begin + RUN]
             for i in range(points.size):
