@@ -12,8 +12,7 @@ from ...backend.threads import run_each
 from ..table import CURVE_COLUMNS, EXTRAPOLATED, HALF_STEP, LOWER, ORIGIN, SCALE, STATUS, UNKNOWN, UPPER, Curve, Query
 from .compiling import RUN, compiled, plain
 from .elementary import log
-from .lanes import WIDTH, load, store
-from .polynomials import polynomials
+from .lanes import WIDTH, load, panel_values, store
 
 _SIZE = 2**63 - 1  # the bits of a float but its sign
 _POINTS_PER_TASK = 2**16
@@ -75,7 +74,8 @@ def _curve_at(
         least, most = min(least, pieces[i]), max(most, pieces[i])
     for i in range(z.size, pieces.size):
         pieces[i] = 0
-    polynomials(flat, pieces, places, values, z.size)
+    for start in range(0, z.size, WIDTH):
+        store(values, start, panel_values(flat, pieces, start, load(places, start)))
     for i in range(z.size if least == 0 or most == last else 0):
         at, s = pieces[i], places[i]
         if at == 0 or at == last:

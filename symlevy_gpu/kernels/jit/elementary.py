@@ -59,11 +59,17 @@ def sine_and_versine(angle: Any) -> tuple[Any, Any]:
 
 
 @compiled(forceinline=True)
+def in_octave(x: Any, field: Any) -> Any:
+    """x over the power of two that has this exponent field."""
+    return x * into_exponent((_ROUNDER + 2046) - field)
+
+
+@compiled(forceinline=True)
 def log(x: Any) -> Any:
     """With x = 2^k (1 + f) and s = f / (2 + f), log(1 + f) = f - s (f - sum of 2 s^(2n) / (2n + 1)). For x < 1e307."""
     scaled = if_less(x, 2.0**-1000, x * 2.0**100, x)
     field = exponent_field(scaled * math.sqrt(2))
-    f = scaled * into_exponent((_ROUNDER + 2046) - field) - 1.0
+    f = in_octave(scaled, field) - 1.0
     k, s = field - if_less(x, 2.0**-1000, 1123.0, 1023.0), f / (f + 2.0)
     series = _polynomial(_LOG_SERIES, s * s) * (s * s)
     result = multiply_add(k, _LOG2_HIGH, f - multiply_add(s, f - series, k * -_LOG2_LOW))

@@ -8,7 +8,7 @@ contiguous arrays, which are indexed as if they were flat.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import reduce
 from typing import Any
 
@@ -17,9 +17,12 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function, pack_array, unpack_tuple
 from numba.extending import intrinsic, models, overload, register_model
 
+from ..table import DEGREE, UPPER
+
 WIDTH = 24
 _PIECE = 8  # LLVM keeps a vector in registers only if its length is a power of two
 _FLOATS, _BITS = ir.VectorType(ir.DoubleType(), _PIECE), ir.VectorType(ir.IntType(64), _PIECE)
+_INDEX = ir.IntType(32)
 _PIECES = ir.ArrayType(_FLOATS, WIDTH // _PIECE)
 _Typed = tuple[Any, Callable[..., Any]]
 
@@ -35,8 +38,8 @@ register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind
 def _pieces(target: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
     if kind == _LANES:
         return unpack_tuple(builder, value)
-    first = builder.insert_element(_FLOATS(None), target.cast(builder, value, kind, types.float64), ir.IntType(32)(0))
-    return [builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), _PIECE)(None))] * _PIECES.count
+    first = builder.insert_element(_FLOATS(None), target.cast(builder, value, kind, types.float64), _INDEX(0))
+    return [builder.shuffle_vector(first, first, ir.VectorType(_INDEX, _PIECE)(None))] * _PIECES.count
 
 
 def _typed(emit: Callable[..., Any], *kinds: Any) -> _Typed:
@@ -58,7 +61,7 @@ def _call(builder: Any, name: str, *values: Any, result: Any = None) -> Any:
 def _addresses(target: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
     start = target.make_array(signature.args[0])(target, builder, values[0]).data
     first = builder.bitcast(builder.gep(start, [values[1]]), _FLOATS.as_pointer())
-    return [builder.gep(first, [ir.IntType(32)(piece)]) for piece in range(_PIECES.count)]
+    return [builder.gep(first, [_INDEX(piece)]) for piece in range(_PIECES.count)]
 
 
 @intrinsic
@@ -94,6 +97,23 @@ def multiply_add(context: Any, a: Any, b: Any, c: Any) -> _Typed:
 @intrinsic
 def with_sign(context: Any, size: Any, sign: Any) -> _Typed:
     return _typed(lambda builder, *values: _call(builder, "copysign", *values), size, sign)
+
+
+@intrinsic
+def floor(context: Any, value: Any) -> _Typed:
+    return _typed(lambda builder, value: _call(builder, "floor", value), value)
+
+
+@intrinsic
+def as_integers(context: Any, value: Any) -> _Typed:
+    """Whole numbers below 2^52, in the form in which they are stored in an array of 64-bit integers."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        base = _FLOATS([2.0**52] * _PIECE)
+        bits = builder.sub(builder.bitcast(builder.fadd(value, base), _BITS), builder.bitcast(base, _BITS))
+        return builder.bitcast(bits, _FLOATS)
+
+    return _typed(emit, value)
 
 
 @intrinsic
@@ -148,6 +168,44 @@ def largest_size(context: Any, sizes: Any) -> _Typed:
         return builder.bitcast(_call(builder, "vector.reduce.smax", bits, result=_BITS.element), _FLOATS.element)
 
     return types.float64(sizes), generate
+
+
+@intrinsic
+def panel_values(context: Any, data: Any, starts: Any, at: Any, s: Any) -> _Typed:
+    """The clamped polynomials in ``s`` of the panels that begin at ``data[starts[at:]]``; see `Table`.
+
+    Panels are loaded four columns at a time, and transposed. The compiler would gather them, which is slower.
+    """
+
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, starts = (target.make_array(signature.args[k])(target, builder, values[k]).data for k in (0, 1))
+        starts, results = builder.gep(starts, [values[2]]), []
+        for piece, s in enumerate(unpack_tuple(builder, values[3])):
+            own = (builder.load(builder.gep(starts, [_INDEX(piece * _PIECE + k)])) for k in range(_PIECE))
+            panels, total = [builder.gep(data, [each]) for each in own], None
+            for first in reversed(range(0, DEGREE, 4)):
+                for column in reversed(_four_columns(builder, panels, first)):
+                    total = column if total is None else _call(builder, "fmuladd", total, s, column)
+            for beyond, bound in zip("<>", _four_columns(builder, panels, UPPER - 3)[2:], strict=True):
+                total = builder.select(builder.fcmp_ordered(beyond, total, bound), bound, total)
+            results.append(total)
+        return pack_array(builder, results)
+
+    return _LANES(data, starts, at, s), generate
+
+
+def _four_columns(builder: Any, rows: list[Any], first: int) -> list[Any]:
+    """Of the eight rows that begin at these addresses."""
+
+    def shuffle(a: Any, b: Any, lanes: Iterable[int]) -> Any:
+        return builder.shuffle_vector(a, b, ir.VectorType(_INDEX, _PIECE)(list(lanes)))
+
+    pointer = ir.VectorType(ir.DoubleType(), 4).as_pointer()
+    loaded = [builder.load(builder.bitcast(builder.gep(row, [_INDEX(first)]), pointer), align=8) for row in rows]
+    a, b, c, d = (shuffle(loaded[k], loaded[k + 2], range(8)) for k in (0, 1, 4, 5))
+    evens, odds = ([k + odd for k in (0, 8, 2, 10, 4, 12, 6, 14)] for odd in (0, 1))
+    pairs = [(shuffle(a, b, lanes), shuffle(c, d, lanes)) for lanes in (evens, odds)]
+    return [shuffle(a, b, [k + half for k in (0, 1, 4, 5, 8, 9, 12, 13)]) for half in (0, 2) for a, b in pairs]
 
 
 def _define(function: Callable[[Any, Any], Any], instruction: str) -> None:

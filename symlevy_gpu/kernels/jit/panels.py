@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +12,41 @@ from ...backend.memory import slices
 from ...backend.threads import run_each
 from ..table import COLUMNS, Table
 from .compiling import RUN, compiled, plain
-from .polynomials import polynomials
+from .elementary import in_octave
+from .lanes import (
+    WIDTH,
+    as_integers,
+    exponent_field,
+    filled,
+    floor,
+    if_less,
+    larger_size,
+    largest_size,
+    load,
+    multiply_add,
+    panel_values,
+    store,
+    with_sign,
+)
 
 _POINTS_PER_TASK = 2**18
-_ONE = np.float64(1).view(np.uint64)
 _NO_LABELS = np.empty(0)
 
 
-@compiled(fastmath={"contract"})
+@compiled(forceinline=True)
+def _located(offset: Any, first: int, panels: int, end: float, left: int) -> tuple[Any, Any]:
+    """The panel within its row, and the place s in it. ``left`` is the first panel of the left side."""
+    inner, distance = np.int64((first + 1023) << 52).view(np.float64), with_sign(offset, 1.0)
+    distance = if_less(end, distance, end, distance)
+    moved = if_less(distance, inner, distance + inner, distance)  # into the first octave, and its panel back
+    field = exponent_field(moved)
+    place = in_octave(moved, field) * panels
+    piece = multiply_add(field - if_less(distance, inner, first + 1024, first + 1023), panels, floor(place))
+    piece = if_less(offset, 0.0, piece + left, piece)
+    return if_less(0.0, piece, piece, 0.0), place - floor(place)  # any panel serves NaN
+
+
+@compiled()
 def _evaluate(
     data: np.ndarray,
     centres: np.ndarray,
@@ -31,42 +59,41 @@ def _evaluate(
     rows: tuple[int, int],
     start: int,
 ) -> bool:
-    """In short runs of two passes: the first finds the panels and is vectorised, and the second has no branch."""
-    inner, flat = 2.0**first, data.ravel()
-    left, base = np.uint64((data.shape[1] - 1) * data.shape[2]), np.uint64((first + 1023) * panels)
-    row_length = np.uint64(data.shape[1] * data.shape[2] * COLUMNS)
-    shift = np.uint64(52 - round(math.log2(panels)))  # the bits that are left name the panel
-    starts, places, shifted = np.zeros(RUN, np.uint64), np.zeros(RUN), np.empty(RUN)
-    results, unknown = np.empty(RUN), False
+    """In short runs of two passes: the first finds the panels, and the second sums them.
+
+    A run that is not whole, or that has labels, goes through scratch arrays.
+    """
+    left, row_length = (data.shape[1] - 1) * data.shape[2], data.shape[1] * data.shape[2] * COLUMNS
+    offsets, bases, starts, places = np.zeros(RUN), np.zeros(RUN), np.zeros(RUN, np.uint64), np.zeros(RUN)
+    sizes, unknown = filled(0.0), False
     for row in range(rows[0], rows[1]):
         for begin in range(0, x.size, RUN):
-            points = x[begin : begin + RUN]
-            values = out[row, start + begin : start + begin + points.size]
-            centre, row_start = centres[row], np.uint64(row) * row_length
-            if labels.size:
-                for i in range(points.size):
-                    shifted[i] = points[i] - centres[int(labels[begin + i])]
-                points, centre = shifted[: points.size], 0.0
-            for i in range(points.size):
-                offset = points[i] - centre
-                distance = abs(offset) if abs(offset) < end else end
-                central = distance < inner  # such a point is moved into the first octave, and its panel back
-                bits = np.float64(distance + (inner if central else 0.0)).view(np.uint64)
-                s = np.uint64((bits << (np.uint64(64) - shift)) >> np.uint64(12) | _ONE).view(np.float64) - 1
-                places[i] = s if offset == offset else offset
-                piece = (bits >> shift) - (base if central else base - np.uint64(panels))
-                starts[i] = row_start + (piece + (left if offset < 0 else np.uint64(0))) * np.uint64(COLUMNS)
-            if labels.size:
-                for i in range(points.size):
-                    starts[i] += np.uint64(labels[begin + i]) * row_length
-            polynomials(flat, starts, places, results, points.size)
-            for i in range(points.size):
-                values[i] = results[i]
-                unknown |= results[i] != results[i]
-    return unknown
+            count, target = min(RUN, x.size - begin), row * out.shape[1] + start + begin
+            direct = count == RUN and not labels.size
+            for i in range(0 if direct else count):
+                own = int(labels[begin + i]) if labels.size else row
+                offsets[i], bases[i] = x[begin + i] - centres[own], own * row_length
+            for at in range(0, count, WIDTH):
+                offset = load(x, begin + at) - centres[row] if direct else load(offsets, at)
+                piece, place = _located(offset, first, panels, end, left)
+                base = filled(row * row_length) if direct else load(bases, at)
+                store(starts, at, as_integers(multiply_add(piece, COLUMNS, base)))
+                store(places, at, place)
+            for at in range(0, count, WIDTH):
+                values = panel_values(data, starts, at, load(places, at))
+                if direct:
+                    store(out, target + at, values)
+                    sizes = larger_size(sizes, values)
+                else:
+                    store(places, at, values)
+            for i in range(0 if direct else count):
+                out[row, start + begin + i] = places[i]
+                unknown |= math.isnan(places[i])
+    return unknown or math.isnan(largest_size(sizes))
 
 
 def evaluate(backend: Backend, table: Table, x: np.ndarray, labels: np.ndarray | None, out: np.ndarray) -> bool:
+    assert out.flags.carray
     fixed = plain(table.data), plain(table.centres), table.first, table.panels, table.end
 
     def task(where: tuple[slice, slice]) -> bool:
