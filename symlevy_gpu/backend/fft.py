@@ -40,9 +40,9 @@ def _transform(name: str, backend: Backend, values: Array, n: int | None, scratc
     return result
 
 
-def fft(backend: Backend, values: Array, n: int | None = None, *, scratch: bool = False) -> Array:
+def fft(backend: Backend, values: Array, *, scratch: bool = False) -> Array:
     """Forward transform. With ``scratch``, ``values`` may be overwritten."""
-    return _transform("fft", backend, values, n, scratch)
+    return _transform("fft", backend, values, None, scratch)
 
 
 def fft_about_zero(backend: Backend, values: Array, modes: range) -> Array:
