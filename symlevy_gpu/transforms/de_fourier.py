@@ -107,19 +107,19 @@ def de_fourier(
     indices = rule.live() if indices is None else indices
     xp, grid, cells = backend.xp, GaussianGrid(backend, modes), None
     scale = frequency_step * grid.cells_per_radian
-    made: list[tuple[Array, Array]] = []
+    made: list[tuple[Array, Array, Array]] = []
 
-    def make(block: range) -> tuple[Array, Array]:
+    def make(block: range) -> tuple[Array, Array, Array]:
         y, weights, _ = rule.nodes(backend, block)
-        weights *= grid.turns(y * scale)
-        return y, weights
+        weights *= grid.turns(positions := y * scale)
+        return y, positions, weights
 
     def add_made() -> None:
         """In the caller's thread, because the function need not be safe in others."""
         nonlocal cells
-        for y, weights in made:
+        for y, positions, weights in made:
             weights *= function(y)
-            cells = grid.spread(y * scale, xp.expand_dims(weights, axis=0), cells)
+            cells = grid.spread(positions, xp.expand_dims(weights, axis=0), cells)
 
     with backend.active():
         blocks = [indices[block] for block in slices(len(indices), block_size(backend))]
