@@ -1,4 +1,4 @@
-"""The public names, which the package hands out when the first of them is used."""
+"""Everything that ``import symlevy_gpu`` offers."""
 
 from .backend import AccuracyError, AccuracyWarning, BackendError, SizeError
 from .backend.threads import get_num_threads, set_num_threads

@@ -12,9 +12,8 @@ from ..backend.special import cis, fused, rough_order
 from ..backend.threads import run_each
 from ..kernels import spread
 
-_LOOSE = (
-    1e-9  # from this tolerance up, the least oversampling needs at most 28 taps, which cost less than the FFT saves
-)
+# From this tolerance up, the least oversampling needs at most 28 taps, which cost less than the FFT saves.
+_LOOSE = 1e-9
 
 
 def _correction(xp: Any, distances: Array, rate: float, height: float) -> Array:

@@ -27,7 +27,7 @@ _FILTER_ORDER = 12
 _FOR_TAPER = 4096  # samples that a tapered kernel is planned for, at least
 _TAPER_MODES = 900  # that the taper's own edge needs
 _EXPONENT_TOL = 1e-9
-_SHORT = 32
+_SHORT = 32  # modes in the fine factor of an outer product; about the root of their usual number
 _FAINT = 1e-7  # a multiplier above this is never cut off sharply, however far out it lies
 _SURVEY = 2.0 ** np.arange(-40, 40, 0.25)  # frequencies at which the spectrum's width and end are sought
 
