@@ -36,14 +36,17 @@ def _guide(edges: np.ndarray, buckets: int) -> _Guide:
     for edge in edges:
         if edge != 0:
             floor = min(floor, int(np.float64(edge).view(np.int64)) & _SIZE)
-    first, shift, before = _key(edges[0], floor), 0, np.zeros(buckets + 1, np.uint32)
-    while (_key(edges[-1], floor) - first) >> shift >= buckets:
+    first, shift = _key(edges[0], floor), 0
+    span = max(0, _key(edges[-1], floor) - first)
+    while span >> shift >= buckets:
         shift += 1
-    for edge in edges:
-        before[((_key(edge, floor) - first) >> shift) + 1] += 1
-    for bucket in range(buckets):
-        before[bucket + 1] += before[bucket]
-    return before[: ((_key(edges[-1], floor) - first) >> shift) + 2], floor, first, shift
+    before = np.zeros((span >> shift) + 2, np.uint32)
+    for edge in edges[:-1]:  # clamped, so that edges out of order cannot lead outside the arrays
+        before[(min(max(0, _key(edge, floor) - first), span) >> shift) + 1] += 1
+    before[-1] += 1
+    for bucket in range(1, before.size):
+        before[bucket] += before[bucket - 1]
+    return before, floor, first, shift
 
 
 @compiled(fastmath={"contract"})
