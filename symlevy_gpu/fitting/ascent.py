@@ -24,7 +24,8 @@ _STALLED = 1e-2  # the same, when no step brings any
 _FLAT = 2e-3  # a gain over six steps that is not worth six more
 _CHANGE = 5e-7  # that a difference step should make in a typical term
 _SHORTEST = 2e-8  # difference step; below it, noise in a far tail would pass for a steep score and shorten it further
-_SHORT_OF_BOUND = 0.8  # of a step that ends on a bound, which is tried against it; empirical
+_POOR = 0.25  # a step's gain, beside what its slope promised, below which a better point is sought
+_SHORT_OF_BOUND = 0.8  # of a poor step that ends on a bound, which is tried against it; empirical
 _LONGEST = 2.0  # step in any coordinate, unless earlier ones have shown more to be safe
 
 
@@ -154,9 +155,9 @@ def _line_search(
         if not trial:
             expect(point)
         (found,) = function([point])
-        if found is not None and np.sum(found - terms) < 0.25 * slope * length:
+        if found is not None and np.sum(found - terms) < _POOR * slope * length:
             point, found = _back_on_ridge(function, summit, point, found, box)
-        if found is not None and cheap_last and np.sum(found - terms) < 0.25 * slope * length:
+        if found is not None and cheap_last and np.sum(found - terms) < _POOR * slope * length:
             # Tied observations hide the location's curvature from the scores.
             point, found = _recentred(function, point, found, [z[-1]], summit.information[-1, -1] ** -0.5, box)
         gain = -np.inf if found is None else float(np.sum(found - terms))
@@ -166,7 +167,7 @@ def _line_search(
             if gain >= 0.85 * promised and length < limit:  # still nearly straight
                 length = min(3 * length, limit)
                 continue
-            if length < room.min() or gain >= 0.85 * promised:
+            if length < room.min() or gain >= _POOR * promised:
                 break
             # On a bound the likelihood may be falling like a logarithm, and the scores would be slow to climb back.
             length = limit = length * _SHORT_OF_BOUND
