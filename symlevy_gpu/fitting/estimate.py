@@ -15,7 +15,7 @@ from .. import checks
 from ..backend import HOST
 from ..process import LevyProcess
 from .ascent import Summit, covariance
-from .charts import CHARTS, GAUSSIAN
+from .charts import CHARTS, GAUSSIAN, ONE_SIDED
 from .parameters import arrange
 from .problem import Problem
 from .result import Fit, FitWarning
@@ -25,6 +25,7 @@ _MOST_WINDOWS = 12
 _MISPLACED = 10.0  # the loss of log likelihood from which a window does not suit the data
 _REFUTED = 2.0  # likewise, of the plain likelihood, by the estimate that a window gave; empirical
 _VAGUE = 5.0  # the standard error of a coordinate, all of which are of order 1, that leaves it undetermined
+_GONE = 1e-3  # a side's share of the jumps, below which the law is called one-sided
 _TIED = 1e-3  # log likelihoods this close are not told apart
 
 
@@ -190,12 +191,14 @@ def _edge(problem: Problem, z: np.ndarray, total: float) -> str | None:
     """What the family turns into at the bounds that were reached."""
     if not problem.chart:
         return None
-    reached = [
-        each.ends[k]
-        for each, value, ends in zip(problem.chart.coordinates, z, problem.box.T, strict=False)
+    ends = [
+        (each.ends[k], abs(value - bounds[k]))
+        for each, value, bounds in zip(problem.chart.coordinates, z, problem.box.T, strict=False)
         for k in (0, 1)
-        if value == ends[k]
     ]
+    reached = [name for name, distance in ends if not distance]
+    if any(reached):  # the shape of a side that has all but gone is not determined, and may lie on any bound
+        reached = [name for name, distance in ends if name == ONE_SIDED and distance < _GONE] + reached
     gaussian = -problem.data.size / 2 * (1 + np.log(2 * np.pi * problem.data.var()))
     return GAUSSIAN if GAUSSIAN in reached or abs(total - gaussian) < _TIED else next(filter(None, reached), None)
 
