@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 from numpy.polynomial.polynomial import polyval
 
+from symlevy_gpu import cgmy, merton, stable, variance_gamma
 from symlevy_gpu.backend import HOST
 from symlevy_gpu.backend.arrays import to_host
+from symlevy_gpu.inversion import Points, Request, invert
 from symlevy_gpu.kernels import (
     COLUMNS,
     DEGREE,
@@ -62,6 +64,30 @@ def test_evaluate_finds_the_panel_that_the_layout_names(backend):
     assert_same(to_host(got)[0], want.clip(-1.5, 1.5))
     with backend.active():
         assert not unknown and evaluate(backend, table, backend.asarray(np.append(x, np.nan)))[1]
+
+
+@pytest.mark.parametrize(
+    "process", [variance_gamma(1, 4, 0.3), stable(0.7), merton(0.2, 1, 0.5), cgmy(1, 2, 9, 0.4)], ids=repr
+)
+def test_many_points_get_the_values_that_few_do(backend, process):
+    """Numba cuts the panels for many points. A pole, the bound at 0, the last panel and NaN must all survive that."""
+    if not backend.is_numpy:
+        pytest.skip("only the Numba kernel depends on the number of points")
+    rng = np.random.default_rng(0)
+    x = np.append(rng.normal(size=2000) * 10 ** rng.uniform(-6, 2, 2000), [0, np.inf, -np.inf, np.nan])
+    request = Request.of([process._model(HOST)], np.array([0.3, 1.0]), Points.all_of(x), 1e-12)
+    for inverse in invert(HOST, request):
+        table = inverse.table
+        own, copies = np.append(x, table.centres), 1 + 300 * math.prod(table.data.shape[:3]) // x.size
+        for labels in (None, np.arange(own.size) % len(table.centres) * 1.0):
+            with backend.active():
+                few = evaluate(backend, table, own, labels=labels)[0]
+                many = evaluate(
+                    backend, table, np.tile(own, copies), labels=labels if labels is None else np.tile(labels, copies)
+                )
+            scale = np.minimum(inverse.main.peaks.max(), 1 / np.maximum(np.abs(np.nan_to_num(own)), 1e-300))
+            assert many[1] and np.nanmin(many[0]) >= 0
+            assert np.isclose(many[0][:, : own.size], few, 2e-15, 2e-15 * scale, equal_nan=True).all()
 
 
 def test_lookup_is_polynomial_inside_and_straight_outside(backend):

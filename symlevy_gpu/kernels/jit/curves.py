@@ -9,7 +9,20 @@ import numpy as np
 from ...backend import Backend
 from ...backend.memory import slices
 from ...backend.threads import run_each
-from ..table import CURVE_COLUMNS, EXTRAPOLATED, HALF_STEP, LOWER, ORIGIN, SCALE, STATUS, UNKNOWN, UPPER, Curve, Query
+from ..table import (
+    COLUMNS,
+    CURVE_COLUMNS,
+    EXTRAPOLATED,
+    HALF_STEP,
+    LOWER,
+    ORIGIN,
+    SCALE,
+    STATUS,
+    UNKNOWN,
+    UPPER,
+    Curve,
+    Query,
+)
 from .compiling import RUN, compiled, plain
 from .elementary import log
 from .lanes import WIDTH, load, panel_values, store
@@ -78,7 +91,7 @@ def _curve_at(
     for i in range(z.size, pieces.size):
         pieces[i] = 0
     for start in range(0, z.size, WIDTH):
-        store(values, start, panel_values(flat, pieces, start, load(places, start)))
+        store(values, start, panel_values(flat, pieces, start, load(places, start), COLUMNS))
     for i in range(z.size if least == 0 or most == last else 0):
         at, s = pieces[i], places[i]
         if at == 0 or at == last:

@@ -14,10 +14,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function, pack_array, unpack_tuple
+from numba.core.cgutils import get_or_insert_function, pack_array, unpack_tuple, voidptr_t
 from numba.extending import intrinsic, models, overload, register_model
-
-from ..table import DEGREE, UPPER
 
 WIDTH = 24
 _PIECE = 8  # LLVM keeps a vector in registers only if its length is a power of two
@@ -81,6 +79,20 @@ def store(context: Any, array: Any, at: Any, value: Any) -> _Typed:
         return target.get_dummy_value()
 
     return types.none(array, at, value), generate
+
+
+@intrinsic
+def prefetch(context: Any, array: Any, at: Any) -> _Typed:
+    """Start to bring into the cache what `load` would read. It does no harm beyond the array."""
+
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for address in _addresses(target, builder, signature, values):
+            arguments = [builder.bitcast(address, voidptr_t), _INDEX(0), _INDEX(3), _INDEX(1)]  # read, keep, data
+            kind = ir.FunctionType(ir.VoidType(), [each.type for each in arguments])
+            builder.call(get_or_insert_function(builder.module, kind, "llvm.prefetch.p0i8"), arguments)
+        return target.get_dummy_value()
+
+    return types.none(array, at), generate
 
 
 @intrinsic
@@ -170,12 +182,14 @@ def largest_size(context: Any, sizes: Any) -> _Typed:
     return types.float64(sizes), generate
 
 
-@intrinsic
-def panel_values(context: Any, data: Any, starts: Any, at: Any, s: Any) -> _Typed:
-    """The clamped polynomials in ``s`` of the panels that begin at ``data[starts[at:]]``; see `Table`.
+@intrinsic(prefer_literal=True)
+def panel_values(context: Any, data: Any, starts: Any, at: Any, s: Any, columns: Any) -> _Typed:
+    """The polynomials in ``s`` of the panels that begin at ``data[starts[at:]]``.
 
-    Panels are loaded four columns at a time, and transposed. The compiler would gather them, which is slower.
+    ``columns``, a constant, is the length of a panel: a multiple of four coefficients, which two bounds may follow as
+    in `Table`. Panels are loaded four columns at a time, and transposed, which is faster than a gather.
     """
+    length = columns.literal_value
 
     def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         data, starts = (target.make_array(signature.args[k])(target, builder, values[k]).data for k in (0, 1))
@@ -183,15 +197,16 @@ def panel_values(context: Any, data: Any, starts: Any, at: Any, s: Any) -> _Type
         for piece, s in enumerate(unpack_tuple(builder, values[3])):
             own = (builder.load(builder.gep(starts, [_INDEX(piece * _PIECE + k)])) for k in range(_PIECE))
             panels, total = [builder.gep(data, [each]) for each in own], None
-            for first in reversed(range(0, DEGREE, 4)):
+            for first in reversed(range(0, length - 3, 4)):
                 for column in reversed(_four_columns(builder, panels, first)):
                     total = column if total is None else _call(builder, "fmuladd", total, s, column)
-            for beyond, bound in zip("<>", _four_columns(builder, panels, UPPER - 3)[2:], strict=True):
-                total = builder.select(builder.fcmp_ordered(beyond, total, bound), bound, total)
+            if length % 4:
+                for beyond, bound in zip("<>", _four_columns(builder, panels, length - 4)[2:], strict=True):
+                    total = builder.select(builder.fcmp_ordered(beyond, total, bound), bound, total)
             results.append(total)
         return pack_array(builder, results)
 
-    return _LANES(data, starts, at, s), generate
+    return _LANES(data, starts, at, s, columns), generate
 
 
 def _four_columns(builder: Any, rows: list[Any], first: int) -> list[Any]:

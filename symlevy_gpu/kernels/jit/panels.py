@@ -25,9 +25,11 @@ from .lanes import (
     load,
     multiply_add,
     panel_values,
+    prefetch,
     store,
     with_sign,
 )
+from .short_panels import SHORT, shortened
 
 _POINTS_PER_TASK = 2**18
 _NO_LABELS = np.empty(0)
@@ -53,6 +55,7 @@ def _evaluate(
     first: int,
     panels: int,
     end: float,
+    bounds: tuple[float, float],
     x: np.ndarray,
     labels: np.ndarray,
     out: np.ndarray,
@@ -61,9 +64,10 @@ def _evaluate(
 ) -> bool:
     """In short runs of two passes: the first finds the panels, and the second sums them.
 
-    A run that is not whole, or that has labels, goes through scratch arrays.
+    A run that is not whole, or that has labels, goes through scratch arrays. ``bounds`` are those of short panels.
     """
-    left, row_length = (data.shape[1] - 1) * data.shape[2], data.shape[1] * data.shape[2] * COLUMNS
+    columns = data.shape[3]
+    left, row_length = (data.shape[1] - 1) * data.shape[2], data.shape[1] * data.shape[2] * columns
     offsets, bases, starts, places = np.zeros(RUN), np.zeros(RUN), np.zeros(RUN, np.uint64), np.zeros(RUN)
     sizes, unknown = filled(0.0), False
     for row in range(rows[0], rows[1]):
@@ -77,11 +81,17 @@ def _evaluate(
                 offset = load(x, begin + at) - centres[row] if direct else load(offsets, at)
                 piece, place = _located(offset, first, panels, end, left)
                 base = filled(row * row_length) if direct else load(bases, at)
-                store(starts, at, as_integers(multiply_add(piece, COLUMNS, base)))
+                store(starts, at, as_integers(multiply_add(piece, columns, base)))
                 store(places, at, place)
             for at in range(0, count, WIDTH):
-                values = panel_values(data, starts, at, load(places, at))
+                if columns == COLUMNS:
+                    values = panel_values(data, starts, at, load(places, at), COLUMNS)
+                else:
+                    values = panel_values(data, starts, at, load(places, at), SHORT)
+                    values = if_less(values, bounds[0], bounds[0], if_less(bounds[1], values, bounds[1], values))
                 if direct:
+                    prefetch(x, begin + at + RUN)
+                    prefetch(out, target + at + RUN)
                     store(out, target + at, values)
                     sizes = larger_size(sizes, values)
                 else:
@@ -94,7 +104,8 @@ def _evaluate(
 
 def evaluate(backend: Backend, table: Table, x: np.ndarray, labels: np.ndarray | None, out: np.ndarray) -> bool:
     assert out.flags.carray
-    fixed = plain(table.data), plain(table.centres), table.first, table.panels, table.end
+    data, panels, bounds = shortened(table, out.size)
+    fixed = plain(data), plain(table.centres), table.first, panels, table.end, bounds
 
     def task(where: tuple[slice, slice]) -> bool:
         rows, points = where
