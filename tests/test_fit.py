@@ -131,6 +131,16 @@ def test_a_side_that_vanishes_does_not_hold_up_the_search():
     assert result.converged and result.edge == "one-sided"
 
 
+@pytest.mark.filterwarnings("ignore::symlevy_gpu.FitWarning")
+def test_a_coordinate_with_no_effect_does_not_cut_the_others_short():
+    """Both searches pass a point where one side has no jumps. Stopping there costs KoBoL 200 in log likelihood."""
+    from arch.data import frenchdata
+
+    rates = frenchdata.load()["RF"].to_numpy()
+    assert sl.fit(sl.kobol, rates).log_likelihood > stats.norm.logpdf(rates, rates.mean(), rates.std()).sum() + 350
+    assert sl.fit(sl.kou, nasdaq(3)).converged
+
+
 @pytest.mark.parametrize(
     ("family", "true"),
     [

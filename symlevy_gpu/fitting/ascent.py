@@ -27,6 +27,9 @@ _SHORTEST = 2e-8  # difference step; below it, noise in a far tail would pass fo
 _POOR = 0.25  # a step's gain, beside what its slope promised, below which a better point is sought
 _SHORT_OF_BOUND = 0.8  # of a poor step that ends on a bound, which is tried against it; empirical
 _LONGEST = 2.0  # step in any coordinate, unless earlier ones have shown more to be safe
+# Added to the curvature of a coordinate of order 1, as if its standard error were at most 30; empirical. Without it,
+# one with no effect, such as the shape of a side with no jumps, gets a huge step from noise, which cuts the rest short.
+_LEAST_CURVATURE = 1e-3
 
 
 @dataclass
@@ -76,11 +79,16 @@ def _damped(curvature: np.ndarray, share: float) -> np.ndarray:
     return curvature + share * np.diag(np.diag(curvature))
 
 
+def _longest(z: np.ndarray) -> np.ndarray:
+    return np.maximum(_LONGEST, np.abs(z) / 2)
+
+
 def _direction(
     curvature: np.ndarray, gradient: np.ndarray, z: np.ndarray, box: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Newton's step in the coordinates that are not pressed against a bound, and which those are."""
     free, step = np.ones(z.size, bool), gradient
+    curvature = curvature + np.diag(_LEAST_CURVATURE * (_LONGEST / _longest(z)) ** 2)
     while True:
         free &= ~(((z <= box[0]) & (step < 0)) | ((z >= box[1]) & (step > 0)))
         step = np.zeros(z.size)
@@ -147,7 +155,7 @@ def _line_search(
     """The best point found along the step, and its terms. ``expect`` is told of the first that is tried."""
     z, terms, slope = summit.z, summit.terms, float(summit.gradient @ step)
     room = np.where(step != 0, (np.where(step > 0, box[1], box[0]) - z) / step, np.inf)
-    longest = np.maximum(_LONGEST, np.abs(z) / 2) / np.abs(step)
+    longest = _longest(z) / np.abs(step)
     limit = min(room.min(), longest[: z.size - cheap_last].min(initial=np.inf))
     length, best, best_gain = min(1, limit), None, 0.0
     for trial in range(14):
