@@ -112,7 +112,11 @@ class Candidate:
         return math.inf if inverse.extras or self._blur else largest(inverse.main.errors[0, :-1])
 
     def _density(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        (values,), (errors,) = self._inverse.with_error(x)
+        return self._completed(self._inverse(HOST, x)[0], x)
+
+    def _completed(self, tabulated: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The density and its error, from the row of values that the table gives."""
+        (values,), (errors,) = tabulated, self._inverse.error_of(tabulated, x)
         if (unknown := np.isnan(values)).any():
             request = Request.of([self._blurred], np.array([self._dt]), Points.all_of(x[unknown]), _AIM)
             (values[unknown],), (errors[unknown],) = invert(HOST, request)[0].with_error(x[unknown])
@@ -141,11 +145,10 @@ class Candidate:
     def log_density(self, x: np.ndarray, floor: float = -math.inf) -> np.ndarray:
         """If their sum is sure to be below ``floor``, upper bounds will do."""
         x = x - self.centre
-        if x.size and self._largest_error < math.inf:  # most often it is small beside every value
-            (values,), _ = self._inverse(HOST, x)
-            if least(values) * _RELATIVE > 2 * self._largest_error:
-                return np.log(values, out=values)
-        values, errors = self._density(x)
+        tabulated = self._inverse(HOST, x)[0]
+        if x.size and least(tabulated[0]) * _RELATIVE > 2 * self._largest_error:  # as it most often is
+            return np.log(tabulated[0])
+        values, errors = self._completed(tabulated, x)
         logs, far = np.log(values), ~(errors <= _RELATIVE * values)
         if far.any():
             low, high = self._inverse.support[0]

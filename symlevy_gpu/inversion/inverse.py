@@ -129,11 +129,16 @@ class Inverse:
 
     def with_error(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """On the host: each row at these points, and its absolute error."""
-        values, errors = self(HOST, x)[0], self.main.error_at(x)
+        values = self(HOST, x)[0]
+        return values, self.error_of(values, x)
+
+    def error_of(self, values: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The absolute error of the values at these points."""
+        errors = self.main.error_at(x)
         for part in self.extras:
             errors += part.error_at(x).sum(axis=0)
         errors += PANEL_ROUNDING * np.abs(values)
-        return values, np.fmin(errors, math.inf, out=errors)  # NaN becomes inf
+        return np.fmin(errors, math.inf, out=errors)  # NaN becomes inf
 
     @property
     def table(self) -> Table:
