@@ -99,9 +99,7 @@ def _refined(
     part = tabulate(where, samples, plan, tail=request.tail)
     inverse, shares = _inverse(stack, request, plan, rows, part, part.shares), part.shares
     if request.with_tail:
-        inverse = replace(
-            inverse, make_tail=partial(_tail_of, inverse, where, replace(samples, characteristic=None), plan)
-        )
+        inverse = replace(inverse, make_tail=partial(_tail_of, inverse, where, samples, plan))
     if largest(inverse.error) <= request.aim:
         return [inverse]
 

@@ -24,7 +24,7 @@ from ..transforms.log_grid import BAND_START, LIMIT, band_stop, points, starts
 from .part import ROUNDING, Part
 from .plan import Plan
 from .request import Request
-from .spectrum import Spectrum, spectrum
+from .spectrum import Spectrum, with_characteristic
 from .tabulate import tabulate
 
 MOST_BREAKS = 12
@@ -100,11 +100,10 @@ def high_band(
         wide = Stack(
             stack.models, _RESOLUTION, range(min(needed.start, stack.jumps.start), max(needed.stop, stack.jumps.stop))
         )
-        base = spectrum(HOST, wide, request, replace(plan, frequencies=own.frequencies), _RESOLUTION, oscillating=False)
+        widened = replace(plan, frequencies=own.frequencies)
+        base, whole = with_characteristic(wide, request, widened, _RESOLUTION, oscillating=False)
         w = points(own.frequencies, _RESOLUTION)
         kept = window(w, start)
-        assert base.characteristic
-        whole = base.characteristic()[0]
         smooth = whole * kept
         weights = (np.abs(smooth) * (1 if tail else w)).ravel() * (math.log(2) / w.shape[1] / math.pi)
         allowed = (

@@ -7,9 +7,7 @@ S is 0 at w = 0 and is formed with expm1, so a far tail of the result keeps its 
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,15 +39,12 @@ class Spectrum:
         On the host, by cause ("rounding", "measure", "ends"), row and octave.
     masses
         Of the Gaussians that were taken out, and must be added back.
-    characteristic
-        Gives the characteristic function itself, for samples on the host.
     """
 
     real: Array
     imag: Array | None
     errors: np.ndarray
     masses: np.ndarray
-    characteristic: Callable[[], np.ndarray] | None = None
 
 
 def log_reference(backend: Backend, gaussian: Array, mass: Array, log_atom: Array, shift: Array) -> Array:
@@ -59,9 +54,23 @@ def log_reference(backend: Backend, gaussian: Array, mass: Array, log_atom: Arra
     return xp.where((gaussian > -1) & (shift == 0), xp.log1p(mass * xp.expm1(gaussian)), far)
 
 
-def spectrum(
-    backend: Backend, stack: Stack, request: Request, plan: Plan, resolution: int, *, oscillating: bool = True
-) -> Spectrum:
+def spectrum(backend: Backend, stack: Stack, request: Request, plan: Plan, resolution: int) -> Spectrum:
+    return _sampled(backend, stack, request, plan, resolution, oscillating=True)[0]
+
+
+def with_characteristic(
+    stack: Stack, request: Request, plan: Plan, resolution: int, *, oscillating: bool = True
+) -> tuple[Spectrum, np.ndarray]:
+    """For one row, on the host: the spectrum, and the characteristic function with nothing taken out."""
+    samples, arguments = _sampled(HOST, stack, request, plan, resolution, oscillating=oscillating)
+    log_size, _, _, phase = logarithms(HOST, *arguments)
+    return samples, np.exp(log_size if phase is None else log_size + 1j * phase)[0]
+
+
+def _sampled(
+    backend: Backend, stack: Stack, request: Request, plan: Plan, resolution: int, *, oscillating: bool
+) -> tuple[Spectrum, tuple[Any, ...]]:
+    """The spectrum, and the arguments of `spectrum_samples` that gave it."""
     octaves, by_row, outline = plan.frequencies, request.by_row, stack.outline
     w, columns, grid = starts(octaves), outline.columns(octaves), constant(backend, mantissas, resolution)
     alive, masses = np.arange(octaves.start, octaves.stop) < plan.tops[:, None], plan.masses
@@ -88,35 +97,46 @@ def spectrum(
         added.append(drift[:, None] * np.minimum(2 * w, 64 * plan.widths[:, None]))
     errors = t * psi_errors
     if largest(plan.log_atoms) > -np.inf:
-        # Where most jumps are above 1 / w, psi + activity is small, and is formed without cancelling.
-        kept, log_atoms = stack.kept(octaves, oscillating=oscillating)[by_row], plan.log_atoms[:, None]
-        high = (log_atoms > -np.inf) & (lost > kept)
-        shift = np.where(high, log_atoms, 0.0)
-        atom = backend.asarray(np.stack([gaussian, masses[:, None] + 0 * w, log_atoms + 0 * w, shift]))
-        exponent, *rest = (atom[index, ..., None] for index in range(4))
-        reference = log_reference(backend, -exponent * (grid * grid), *rest)
-        level[...], terms[-1] = np.where(high, t * kept, level), shift
-        plain = np.array([[not (model.known or (model.rough and oscillating))] for model in request.models])[by_row]
-        rounding = 2 * PSI_ROUNDING * np.maximum(kept, outline.remnant[by_row, columns] / 16)
-        for cause, bound in ((ROUNDING, rounding), (MEASURE, outline.rough_remnant[by_row, columns])):
-            np.minimum(errors[cause], t * bound, out=errors[cause], where=high & plain)
+        reference = _with_atoms(backend, stack, request, plan, grid, terms, errors, lost, oscillating=oscillating)
 
-    arguments = (
-        stack.values(backend, octaves, resolution, oscillating=oscillating),
-        request.owners,
-        terms,
-        grid,
-        reference,
-    )
+    values = stack.values(backend, octaves, resolution, oscillating=oscillating)
+    arguments = values, request.owners, terms, grid, reference
     real, imag, size = spectrum_samples(backend, *arguments)
     for each in added:
         errors[ROUNDING] += each
     errors *= np.minimum(size, 1)
     errors[ROUNDING] += own
     np.copyto(errors, 0.0, where=~alive)
-    return Spectrum(real, imag, errors, masses, partial(_characteristic, *arguments))
+    return Spectrum(real, imag, errors, masses), arguments
 
 
-def _characteristic(*arguments: Any) -> np.ndarray:
-    log_size, _, _, phase = logarithms(HOST, *arguments)
-    return np.exp(log_size if phase is None else log_size + 1j * phase)
+def _with_atoms(
+    backend: Backend,
+    stack: Stack,
+    request: Request,
+    plan: Plan,
+    grid: Array,
+    terms: np.ndarray,
+    errors: np.ndarray,
+    lost: np.ndarray,
+    *,
+    oscillating: bool,
+) -> Array:
+    """The logarithm of the atom and the Gaussian together. ``terms`` and ``errors`` are changed to suit it.
+
+    Where most jumps are above 1 / w, psi + activity is small. There it is formed without cancelling, from the rate of
+    the jumps that are kept in place of those that are ``lost``, and the atom's logarithm is added last.
+    """
+    octaves, by_row, outline, (t, level, _, _, last) = plan.frequencies, request.by_row, stack.outline, terms
+    kept, log_atoms = stack.kept(octaves, oscillating=oscillating)[by_row], plan.log_atoms[:, None]
+    high = (log_atoms > -np.inf) & (lost > kept)
+    shift = np.where(high, log_atoms, 0.0)
+    uploaded = backend.asarray(np.stack(np.broadcast_arrays(last, plan.masses[:, None], log_atoms, shift)))
+    gaussian, *rest = (uploaded[index, ..., None] for index in range(4))
+    level[...], last[...] = np.where(high, t * kept, level), shift
+    plain = np.array([[not (model.known or (model.rough and oscillating))] for model in request.models])[by_row]
+    columns = outline.columns(octaves)
+    rounding = 2 * PSI_ROUNDING * np.maximum(kept, outline.remnant[by_row, columns] / 16)
+    for cause, bound in ((ROUNDING, rounding), (MEASURE, outline.rough_remnant[by_row, columns])):
+        np.minimum(errors[cause], t * bound, out=errors[cause], where=high & plain)
+    return log_reference(backend, -gaussian * (grid * grid), *rest)

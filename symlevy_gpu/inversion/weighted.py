@@ -22,7 +22,7 @@ from ..transforms.log_grid import BAND_START, LIMIT, ORDERS, band_stop, points, 
 from .part import ROUNDING, Part
 from .plan import planned
 from .request import Points, Request
-from .spectrum import Spectrum, spectrum
+from .spectrum import Spectrum, with_characteristic
 from .tabulate import tabulate
 
 _BELOW = 130  # octaves of w below 1 / x, over which a transform that grows as w^-1/2 still counts
@@ -77,7 +77,7 @@ def weighted(model: Model, t: float, x: np.ndarray, power: int) -> tuple[Part, i
     octaves = range(max(-far - _BELOW, 8 - LIMIT), band_stop(resolution) + 3 - near)
     stack = Stack([model], resolution, jumps_for(octaves))
     plan = replace(plan, frequencies=octaves, distances=range(near - 1, far), tops=plan.tops + 1)
-    base, w, unit = spectrum(HOST, stack, request, plan, resolution), points(octaves, resolution), near
+    w, unit = points(octaves, resolution), near
     transforms, sizes = _cumulants(stack, octaves, resolution, power, unit)
     lower = range(octaves.start - BAND_START - 1, octaves.stop - BAND_START - 1)  # whose J is where the band starts
     velocity = t * stack.velocity(lower)[0] - plan.offsets[0]
@@ -87,8 +87,7 @@ def weighted(model: Model, t: float, x: np.ndarray, power: int) -> tuple[Part, i
     sizes = np.maximum(sizes, np.abs(cumulants).max(axis=2))
     columns = stack.outline.columns(octaves)
     sizes[0] += np.ldexp(t * stack.outline.errors[ROUNDING, 0, columns] / PSI_ROUNDING / starts(octaves), -unit)
-    assert base.characteristic
-    whole = base.characteristic()[0]
+    base, whole = with_characteristic(stack, request, plan, resolution)
     values = np.nan_to_num(whole * moment_from_cumulants(list(cumulants)))
     errors = np.zeros((3, 1, len(octaves)))
     bound = np.nan_to_num(moment_from_cumulants(list(sizes)))
