@@ -17,6 +17,7 @@ _SCAN_POINTS: list[float] = SCAN.tolist()
 _REMOTE = 2.0**60  # beyond it, a failure of the function is put down to floating point
 _BASELINE = 3  # scan points over which the slope at an end is first taken
 _STEADY = 0.05  # a slope that changes by less than this between baselines belongs to a power law
+_EXACT = 1e-9  # an index known this well is that of a plain power, with no logarithm beside it
 _CANCELLED = 1e-14  # a negative value this small, beside the values before it, is the rounding of a difference
 _RECENT = 12  # scan points that count as before it
 _FAINT = 1e-200  # beside a value above this, all that has underflowed is negligible
@@ -175,7 +176,7 @@ class Scan:
     @property
     def scale(self) -> float:
         """Roughly where the function first leaves the power law that it follows near 0; 1 if it never does."""
-        if self.empty or self.small.index_error > 1e-9:
+        if self.empty or self.small.index_error > _EXACT:
             return 1.0
         if self.small.vanishes:
             return _SCAN_POINTS[self._low + np.argmax(self._log_rates(slice(self._low, self._high + 1)))]
@@ -197,7 +198,7 @@ class Scan:
         as they have, and faster than any power.
         """
         own, (first, last) = self._values, SCAN.searchsorted([low, high])
-        if self.small.vanishes or self.small.index_error > 1e-9 or self._last - self._first < SCAN.size - 1:
+        if self.small.vanishes or self.small.index_error > _EXACT or self._last - self._first < SCAN.size - 1:
             return np.zeros(len(scans), bool)
         alike = (scans.min(axis=1) >= 0) & (scans.max(axis=1) < HUGE) & _multiples(scans[:, first::-1], own[first::-1])
         if not self.large.vanishes:

@@ -26,7 +26,8 @@ _FEW = 64  # lines that are not worth halving again
 class Body:
     def __init__(self, source: Source, encoding: str, found: Layout, notes: list[str]) -> None:
         self._source, self._encoding, self._layout, self._notes = source, encoding, found, notes
-        self._width, self._has_hash = len(found.header), True
+        self._width = len(found.header)
+        self._has_hash = True  # of the block being read; with no # in it, its lines need no search for comments
 
     def _blocks(self) -> Generator[str]:
         with self._source.text(self._encoding) as text:
