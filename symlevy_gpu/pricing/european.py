@@ -71,30 +71,41 @@ def _follow_tails(
             put(backend, chances, index, backend.xp.stack(found), axis=1)
 
 
+def _before_expiry(
+    backend: Backend, model: Model, times: np.ndarray, labels: np.ndarray, x: Array, call: bool, with_density: bool
+) -> tuple[Array, Array]:
+    """As `_terms`, for a vector of options with positive maturities. X must end beyond ``x`` for exercise."""
+    xp, models = backend.xp, [model, model.tilted(1.0)]
+    chances = exercise_chances(backend, models, times, xp.stack([x, x]), labels, call)
+    remote = (xp.minimum(chances[0, :], chances[1, :]) < _REMOTE) | ((x > _MOST_MONEYNESS) & call)
+    if (remote := to_host(remote & xp.isfinite(x))).any():
+        _follow_tails(backend, models, times, x, labels, chances, remote, call)
+    if not with_density:
+        return chances, backend.zeros(x.shape[0])
+    return chances, at_rows(backend, Request.of(models[1:], times, Points.of(x), _AIM), x, labels, 2 * _TOL)
+
+
 def _terms(
     backend: Backend, process: LevyProcess, market: Market, call: bool, with_density: bool
 ) -> tuple[Array, Array]:
     """The probabilities of exercise under P and P*, as rows; and the density under P* at the strike."""
     xp, (model, growth) = backend.xp, driftless(process, backend)
     moneyness = xp.log(market.strike / market.spot) - (market.rate - market.dividend) * market.years
-    x = xp.reshape(xp.broadcast_to(moneyness + growth * market.years, market.shape), (-1,))
-    times, labels = np.unique(market.maturities, return_inverse=True)
-    labels = np.broadcast_to(labels.reshape(market.maturities.shape), market.shape).ravel()
-    settled = (times == 0) | (not model.random)
-    exercised = xp.where(x == 0, 0.5, xp.astype((x < 0) == call, xp.float64))
-    chances, density = xp.stack([exercised, exercised]), xp.where(x == 0, math.inf, xp.zeros_like(x))
-    if labels.size and not settled.all():
-        expired, models = backend.asarray(settled[labels]), [model, model.tilted(1.0)]
-        times, labels = times[~settled], np.maximum(labels - np.count_nonzero(settled), 0)
-        found = exercise_chances(backend, models, times, xp.stack([x, x]), labels, call)
-        remote = (xp.min(found, axis=0) < _REMOTE) | ((x > _MOST_MONEYNESS) & call)
-        if (remote := to_host(remote & xp.isfinite(x) & ~expired)).any():
-            _follow_tails(backend, models, times, x, labels, found, remote, call)
-        chances = xp.where(expired, chances, found)
-        if with_density:
-            request = Request.of(models[1:], times, Points.of(x), _AIM)
-            density = xp.where(expired, density, at_rows(backend, request, x, labels, 2 * _TOL))
-    return xp.reshape(chances, (2, *market.shape)), xp.reshape(density, market.shape)
+    x = backend.reshape(xp.broadcast_to(moneyness + growth * market.years, market.shape), (-1,))
+    times = np.unique(market.maturities[(market.maturities > 0) & model.random])
+    labels = np.broadcast_to(times.searchsorted(market.maturities), market.shape).ravel()
+    if labels.size and times.size and market.maturities.all():
+        chances, density = _before_expiry(backend, model, times, labels, x, call, with_density)
+    else:  # the outcome is certain for some
+        exercised = xp.where(x == 0, 0.5, xp.astype((x < 0) == call, xp.float64))
+        chances, density = xp.stack([exercised, exercised]), xp.where(x == 0, math.inf, xp.zeros_like(x))
+        if labels.size and times.size:
+            live = np.flatnonzero(np.broadcast_to(market.maturities, market.shape))
+            there = xp.take(x, backend.asarray(live))
+            found = _before_expiry(backend, model, times, labels[live], there, call, with_density)
+            put(backend, chances, live, found[0], axis=1)
+            put(backend, density, live, found[1])
+    return backend.reshape(chances, (2, *market.shape)), backend.reshape(density, market.shape)
 
 
 def _quote(process: LevyProcess, arguments: tuple[Any, ...], kind: str, backend: Any, with_gamma: bool) -> Quote:
