@@ -35,9 +35,11 @@ class LightTail:
         return np.full(y.shape, -np.inf) if self.fit is None else _basis(y / self.end) @ self.fit
 
     def relative_error(self, y: np.ndarray) -> np.ndarray:
-        if self.fit_error is None:
-            return np.zeros(y.shape)
-        return np.minimum(np.abs(_basis(np.maximum(y / self.end, 1)) @ self.fit_error) * (y > self.end), 1)
+        """At increasing points."""
+        error = np.zeros(y.shape)
+        if self.fit_error is not None and (beyond := y.searchsorted(self.end, "right")) < y.size:
+            np.minimum(np.abs(_basis(y[beyond:] / self.end) @ self.fit_error), 1, out=error[beyond:])
+        return error
 
 
 def _basis(ratio: np.ndarray) -> np.ndarray:

@@ -116,8 +116,12 @@ class Side:
     def _added_by(self, tilted: Side, octaves: range, resolution: int, extra: float) -> tuple[np.ndarray, ...]:
         """The points, the rate, and the rate times expm1(extra y)."""
         y, rates = points(octaves, resolution), self.rates(octaves, resolution)
-        mild = np.abs(extra * y) < 1
-        return y, rates, np.where(mild, rates * np.expm1(extra * y), tilted.rates(octaves, resolution) - rates)
+        mild = min(max(0, -math.frexp(extra)[1] - octaves.start), len(octaves))  # where |extra y| < 1
+        added = np.empty(y.shape)
+        np.multiply(rates[:mild], np.expm1(extra * y[:mild]), out=added[:mild])
+        if far := octaves[mild:]:
+            np.subtract(tilted.rates(far, resolution), rates[mild:], out=added[mild:])
+        return y, rates, added
 
     def tilted(self, extra: float) -> tuple[Side, float]:
         """The side times exp(extra y), and the drift outwards that keeps the old compensation in force."""
