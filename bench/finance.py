@@ -44,11 +44,22 @@ def run(backend):
         return [model.price(STRIKES, 100, each / 365) for each in days]
 
     cosines = [(terms, width) for terms in SIZES[:6] for width in (12, 20)]
-    singly = [(f"100 calls, {each} days", np.array([each])) for each in (7, 30, 91, 365)]
-    for name, days in (("surface of 1000", DAYS), *singly):
-        ours = lambda i, d=days: sl.european_price(measure(i), 100, STRIKES, d[:, None] / 365, RATE, backend=backend)
-        for peer, method in (("fourier-option-pricer COS", by_foureng), ("PyFENG COS", by_pyfeng)):
-            yield at_equal_error(f"{name} / {peer}", backend, ours, lambda size, f=method, d=days: f(size, d), cosines)
+
+    def calls(name, method, days):
+        years = np.array(days)[:, None] / 365
+        ours = lambda i: sl.european_price(measure(i), 100, STRIKES, years, RATE, backend=backend)
+        return at_equal_error(name, backend, ours, lambda size: method(size, days), cosines)
+
+    for peer, method in (("fourier-option-pricer COS", by_foureng), ("PyFENG COS", by_pyfeng)):
+        yield (surface := calls(f"surface of 1000 / {peer}", method, DAYS))
+        for days in DAYS:
+            yield (alone := calls(f"100 calls, {days} days, alone / {peer}", method, [days]))
+            share = surface["ms"] / DAYS.size
+            yield alone | {
+                "job": "the same, as a tenth of our surface",
+                "ms": share,
+                "speed-up": alone["peer ms"] / share,
+            }
 
     active = foureng.CgmyParams(4, 50, 60, Y)
 
