@@ -27,12 +27,13 @@ def series():
     yield from ((name, column.to_numpy()) for name, column in frenchdata.load().items())
 
 
-def seconds_to_fit(family, data):
+def timed_fit(family, data):
+    """The seconds that it took, and whether it converged."""
     start = time.perf_counter()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sl.FitWarning)
-        sl.fit(family, data)
-    return time.perf_counter() - start
+        converged = sl.fit(family, data).converged
+    return time.perf_counter() - start, converged
 
 
 def reading():
@@ -51,17 +52,18 @@ def reading():
         frame.to_csv(path := Path(folder, "prices.csv"))
         for name, job in (("our reader, dates checked", ours), ("pandas.read_csv", pd.read_csv)):
             seconds = best(lambda i, job=job: job(path), repeats=3)[0]
-            yield {"job": name, "median s": seconds, "slowest s": seconds, "on": "1e6 rows"}
+            yield {"job": name, "median s": seconds, "slowest s": seconds, "on": "1e6 rows", "not converged": ""}
 
 
 def run(backend):
     chosen = list(series())[:: int(os.environ.get("BENCH_EVERY", "1"))]
     for name, family in FAMILIES.items():
-        times = [seconds_to_fit(family, data) for _, data in chosen]
+        times, converged = zip(*(timed_fit(family, data) for _, data in chosen), strict=True)
         yield {
             "job": f"fit {name}",
             "median s": float(np.median(times)),
             "slowest s": max(times),
             "on": chosen[np.argmax(times)][0],
+            "not converged": converged.count(False),
         }
     yield from reading()
