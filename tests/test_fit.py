@@ -71,6 +71,23 @@ def test_a_users_family_and_bounds():
     assert np.isnan(result.stderr["width"])
 
 
+def _nig(alpha, delta, beta):
+    return sl.normal_inverse_gaussian(alpha, delta, beta)
+
+
+@pytest.mark.parametrize("beta", [-1e-6, 1e-10])
+def test_a_start_that_is_far_too_small_is_left(beta):
+    """It also sets the parameter's unit, so the slope there is next to nothing."""
+    data = stats.norminvgauss.rvs(2, 0.8, size=500, random_state=1)
+    best = stats.norminvgauss.logpdf(data, *stats.norminvgauss.fit(data)).sum()
+    assert sl.fit(_nig, data, start={"alpha": 2, "delta": 1, "beta": beta}).log_likelihood > best - 1e-3
+
+
+def test_a_users_family_that_ends_as_a_normal_law_is_reported():
+    with pytest.warns(sl.FitWarning, match="as good as normal"):
+        sl.fit(_nig, np.linspace(-1, 1, 100), start={"alpha": 1e3, "delta": 300}, fixed={"beta": 0})
+
+
 def test_failure_to_converge_is_reported(monkeypatch):
     monkeypatch.setattr(ascent, "MOST_STEPS", 1)
     with pytest.warns(sl.FitWarning, match="did not converge"):

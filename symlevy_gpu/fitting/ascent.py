@@ -211,6 +211,14 @@ def _corrected(curvature: np.ndarray, secants: list[tuple[np.ndarray, np.ndarray
     return curvature
 
 
+def _levelled_off(heights: list[float]) -> bool:
+    """Whether the last six steps gained little. Gains that are small but doubling lead off a plateau."""
+    if len(heights) < 7:
+        return False
+    earlier, later = heights[-4] - heights[-7], heights[-1] - heights[-4]
+    return earlier + later < _FLAT and later < 2 * earlier
+
+
 def ascend(
     function: Terms,
     z: np.ndarray,
@@ -249,7 +257,7 @@ def ascend(
         heights.append(terms.sum())
         if gradient @ step < 2 * _SETTLED:
             return summit
-        if count >= 6 and heights[-1] - heights[-7] < _FLAT:
+        if _levelled_off(heights):
             return summit  # what is left to gain is far below any test's notice
         if (found := _line_search(function, summit, step, box, cheap_last, expect)) is None:  # try a safer direction
             step, _ = _direction(_damped(information, 1e-3), gradient, z, box)

@@ -25,6 +25,7 @@ _MOST_WINDOWS = 12
 _MISPLACED = 10.0  # the loss of log likelihood from which a window does not suit the data
 _REFUTED = 2.0  # likewise, of the plain likelihood, by the estimate that a window gave; empirical
 _VAGUE = 5.0  # the standard error of a coordinate, all of which are of order 1, that leaves it undetermined
+_VAGUE_IN_ANY_UNIT = 1e6  # likewise, if the coordinate's unit is only a user's start
 _GONE = 1e-3  # a side's share of the jumps, below which the law is called one-sided
 _TIED = 1e-3  # log likelihoods this close are not told apart
 
@@ -187,6 +188,11 @@ def _covariance(problem: Problem, summit: Summit, names: list[str]) -> tuple[np.
     return slopes @ np.nan_to_num(own) @ slopes.T, np.sqrt(np.diag(own))
 
 
+def _as_normal(data: np.ndarray, total: float) -> bool:
+    """Whether this log likelihood is that of the best normal law."""
+    return bool(abs(total + data.size / 2 * (1 + np.log(2 * np.pi * data.var()))) < _TIED)
+
+
 def _edge(problem: Problem, z: np.ndarray, total: float) -> str | None:
     """What the family turns into at the bounds that were reached."""
     if not problem.chart:
@@ -199,8 +205,7 @@ def _edge(problem: Problem, z: np.ndarray, total: float) -> str | None:
     reached = [name for name, distance in ends if not distance]
     if any(reached):  # the shape of a side that has all but gone is not determined, and may lie on any bound
         reached = [name for name, distance in ends if name == ONE_SIDED and distance < _GONE] + reached
-    gaussian = -problem.data.size / 2 * (1 + np.log(2 * np.pi * problem.data.var()))
-    return GAUSSIAN if GAUSSIAN in reached or abs(total - gaussian) < _TIED else next(filter(None, reached), None)
+    return GAUSSIAN if GAUSSIAN in reached or _as_normal(problem.data, total) else next(filter(None, reached), None)
 
 
 def _report(problem: Problem, summit: Summit, names: list[str]) -> tuple[Fit, list[str]]:
@@ -220,9 +225,14 @@ def _report(problem: Problem, summit: Summit, names: list[str]) -> tuple[Fit, li
     troubles = [f"{name} is on its bound, {(params | {'loc': loc})[name]:.6g}." for name in at_bounds]
     if edge := _edge(problem, z, float(terms.sum())):
         troubles.insert(0, f"The maximum lies on the edge of the family, where it is {edge}.")
+    elif z.size > 2 and _as_normal(problem.data, float(terms.sum())):
+        troubles.append("The fitted law is as good as normal. If the data are not, try other start values.")
     if summit.outcome != "converged":
         troubles.insert(0, f"The fit did not converge: {summit.outcome}. Try other start values, or fix a parameter.")
-    limits = [_VAGUE if axis.scale is None or problem.chart else 1e6 for axis in problem.axes]
+    limits = [
+        _VAGUE if axis.scale is None or problem.chart else _VAGUE_IN_ANY_UNIT * max(1, abs(value))
+        for axis, value in zip(problem.axes, z, strict=True)
+    ]
     if vague := dict.fromkeys(name for name, error, limit in zip(tied, spread, limits, strict=True) if error > limit):
         troubles.append(f"The data do not determine {', '.join(vague)}; a simpler model may do.")
     if candidate.extrapolates(x):

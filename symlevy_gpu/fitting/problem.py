@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .ascent import Summit, ascend
 from .charts import Chart
 from .likelihood import Candidate, Window, candidates
 from .parameters import Axis, located_by_mean
+from .plateau import off_plateau
 
 _ALIKE = 1e-9  # of the spread; observations this close differ by rounding alone
 _HOPELESS = 3.0  # below the best log likelihood so far, a trial's far tails are not worth following
@@ -199,4 +201,12 @@ class Problem:
         (terms,) = self([z])
         if terms is None:
             raise ValueError(f"the likelihood is not finite at {self.params(z)}; pass other values in start")
-        return ascend(self, z, terms, self.box, "loc" not in self.fixed, interrupt, self.candidates)
+        climb = partial(
+            ascend, box=self.box, cheap_last="loc" not in self.fixed, interrupt=interrupt, prepare=self.candidates
+        )
+        summit = climb(self, z, terms)
+        for _ in range(0 if self.chart else z.size):  # a chart's starts are taken from the data
+            if summit.outcome != "converged" or not (found := off_plateau(self, summit, self.box)):
+                break
+            summit = climb(self, *found)
+        return summit

@@ -12,7 +12,7 @@ from ..process import LevyProcess
 
 
 class FitWarning(RuntimeWarning):
-    """A fit did not converge, or ended with a parameter on its bound or not determined."""
+    """A fit did not converge, or ended on a bound, on a normal law, or with a parameter not determined."""
 
 
 def aligned(rows: list[list[str]]) -> str:
