@@ -26,6 +26,24 @@ CALLS = [
     ("variance_gamma", (0.12, 0.2, -0.14), 90, 0.1, 10.993703187),
 ]
 
+# Densities at x = 0.7 from R 4.2.2 with fBasics 4021.93, stabledist 0.7.1 and statmod 1.5.0, called as in
+# docs/families.md: family, parameters, t, density.
+R_DENSITIES = [
+    ("normal_inverse_gaussian", {"alpha": 3, "delta": 0.5, "beta": 1}, 2, 0.491002657001496),
+    ("generalized_hyperbolic", {"lam": 1.5, "alpha": 3, "delta": 0.5, "beta": 1}, 1, 0.473749061244276),
+    ("stable", {"alpha": 1.4, "scale": 0.8, "beta": 0.6}, 2, 0.115966922188246),
+    ("student", {"df": 3, "scale": 1.5}, 1, 0.212989723533532),
+    ("gamma_process", {"shape": 1.3, "rate": 2.5}, 2, 0.743983909813138),
+    ("inverse_gaussian", {"mean": 0.6, "shape": 1.7}, 2, 0.764358178646527),
+]
+
+# Calls from QuantLib 1.44, set up as in docs/families.md, at spot 100, strike 105, two years, rate 0.04 and dividend
+# yield 0.01. The engines are VarianceGammaEngine, and BatesEngine with a volatility of variance of 1e-5.
+QUANTLIB_CALLS = [
+    ("variance_gamma", (0.2, 0.3, -0.1), 11.524914919),
+    ("merton", (0.2, 1.5, 0.15, -0.1), 16.231458945),
+]
+
 # From 40-digit inversion of exact exponents: mu, gamma, t, and rows of x, pdf and sf.
 INVERSIONS = [
     (

@@ -6,7 +6,12 @@ from scipy import stats
 import symlevy_gpu as sl
 from symlevy_gpu.backend.arrays import to_host
 
-from .published import CALLS
+from .published import CALLS, QUANTLIB_CALLS
+
+
+@pytest.mark.parametrize(("family", "parameters", "call"), QUANTLIB_CALLS)
+def test_parameters_mean_what_they_do_in_quantlib(family, parameters, call):
+    assert sl.european_price(getattr(sl, family)(*parameters), 100, 105, 2, 0.04, 0.01) == pytest.approx(call, abs=1e-8)
 
 
 @pytest.mark.parametrize(("family", "parameters", "strike", "maturity", "call"), CALLS)

@@ -11,6 +11,7 @@ import symlevy_gpu as sl
 from symlevy_gpu.backend.arrays import to_host
 
 from . import oracle, truth
+from .published import R_DENSITIES
 
 X = np.array([-3, -0.5, 1e-6, 0.3, 1, 4, 30])
 
@@ -237,3 +238,8 @@ def test_a_steep_tail_that_the_screen_suspects_can_still_be_tilted():
 
     law = sl.from_measure(nu, truncation=0).at(0.833945362076222)
     assert law.logpdf(-0.00045331984093319915) == pytest.approx(-45.720012901710646, abs=1e-7)
+
+
+@pytest.mark.parametrize(("family", "parameters", "t", "density"), R_DENSITIES)
+def test_parameters_mean_what_they_do_in_r(family, parameters, t, density):
+    assert getattr(sl, family)(**parameters).at(t).pdf(0.7) == pytest.approx(density, rel=1e-12)
