@@ -20,6 +20,7 @@ SHORT = 8  # coefficients
 _PARTS = 8
 _POINTS_PER_PANEL = 256  # from which the shorter sums repay the cutting; empirical
 _LEAST_POINTS = 2**16  # likewise, for its fixed cost
+_MOST_PANELS = 2**14  # their parts take 8 MiB, which no job's memory check counts
 
 
 @cache
@@ -36,10 +37,10 @@ def _cutting() -> np.ndarray:
 def shortened(table: Table, points: int) -> tuple[np.ndarray, int, tuple[float, float]]:
     """The data, the panels in an octave, and the bounds of all short panels.
 
-    The table is left whole if the points are too few, or if its panels have bounds of their own.
+    The table is left whole if it is large, if the points are too few, or if its panels have bounds of their own.
     """
     data, whole = table.data, (table.data, table.panels, (-math.inf, math.inf))
-    if points < max(_LEAST_POINTS, _POINTS_PER_PANEL * math.prod(data.shape[:3])):
+    if points < _LEAST_POINTS or math.prod(data.shape[:3]) > min(_MOST_PANELS, points / _POINTS_PER_PANEL):
         return whole
     bounds = data[0, 0, 0, LOWER], data[0, 0, 0, UPPER]
     if (data[..., LOWER:] != bounds).any():
