@@ -3,7 +3,10 @@ import pytest
 from scipy import optimize, stats
 
 import symlevy_gpu as sl
-from symlevy_gpu.fitting import ascent
+from symlevy_gpu.fitting import ascent, estimate
+from symlevy_gpu.fitting.charts import CHARTS
+from symlevy_gpu.fitting.problem import Problem
+from symlevy_gpu.fitting.starts import Sketch
 
 
 def assert_recovered(result, true):
@@ -146,6 +149,14 @@ def test_a_faint_pole_catches_no_observation(family, year):
 def test_a_side_that_vanishes_does_not_hold_up_the_search():
     result = sl.fit(sl.kobol, nasdaq(0))
     assert result.converged and result.edge == "one-sided"
+
+
+@pytest.mark.parametrize(("share", "edge"), [(1e-4, "one-sided"), (0.3, "a diffusion with rare jumps")])
+def test_an_edge_is_not_named_by_the_shape_of_a_side_that_has_gone(share, edge):
+    data = nasdaq(0)
+    chart = CHARTS[sl.kobol](Sketch.of(data, 1))
+    problem = Problem(sl.kobol, data, 1, {"loc": 0}, chart.axes, chart, anchored=False)
+    assert estimate._edge(problem, np.array([-4, share, 2, 1.99, 2, 0.7]), 0.0) == edge
 
 
 @pytest.mark.filterwarnings("ignore::symlevy_gpu.FitWarning")
