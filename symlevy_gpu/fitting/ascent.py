@@ -216,7 +216,7 @@ def _levelled_off(heights: list[float]) -> bool:
     if len(heights) < 7:
         return False
     earlier, later = heights[-4] - heights[-7], heights[-1] - heights[-4]
-    return earlier + later < _FLAT and later < 2 * earlier
+    return earlier + later < _FLAT and later <= 2 * earlier
 
 
 def ascend(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -208,5 +209,8 @@ class Problem:
         for _ in range(0 if self.chart else z.size):  # a chart's starts are taken from the data
             if summit.outcome != "converged" or not (found := off_plateau(self, summit, self.box)):
                 break
-            summit = climb(self, *found)
+            z, terms = found
+            if interrupt(z):
+                return replace(summit, z=z, terms=terms, outcome="interrupted")
+            summit = climb(self, z, terms)
         return summit
